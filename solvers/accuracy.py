@@ -1,0 +1,59 @@
+"""How the errors of single values add up to an answer's `relative_error`."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solvers.answer import Caveat, ResultT_co, Solution
+from solvers.numerics.arrays import EPSILON, Reals
+
+# A value below its floor has its error measured against the floor, as it may truly be zero.
+CORRELATION_FLOOR = 1e-4
+PROBABILITY_FLOOR = 1e-4
+TAIL_FLOOR = 1e-15
+_UNDERFLOW = 1e-300
+
+
+@dataclass
+class ErrorLedger:
+    """Collects the errors and warnings of a result while it is put together."""
+
+    tolerance: float
+    worst: float = EPSILON
+    warnings: list[Caveat] = field(default_factory=list)
+
+    def add_relative(self, error: float) -> None:
+        self.worst = max(self.worst, float(error)) if np.isfinite(error) else np.inf
+
+    def add(self, values: ArrayLike, errors: ArrayLike, floor: float = _UNDERFLOW) -> None:
+        """Record the absolute `errors` of `values`."""
+        sizes = np.maximum(np.abs(values), max(floor, _UNDERFLOW))
+        with np.errstate(over="ignore", invalid="ignore"):  # both mean that no digit is left
+            self.add_relative(float(np.max(np.asarray(errors) / sizes, initial=0.0)))
+
+    def probabilities(
+        self, name: str, values: ArrayLike, errors: ArrayLike, floor: float = PROBABILITY_FLOOR
+    ) -> Reals:
+        """Record probabilities, and return them within [0, 1] and with mere noise set to 0.
+
+        Where one below `floor` misses the tolerance, a warning gives its absolute error.
+        """
+        values, errors = np.broadcast_arrays(np.asarray(values, float), np.asarray(errors, float))
+        self.add(values, errors, floor)
+        coarse = (values < floor) & (errors > np.maximum(self.tolerance * values, _UNDERFLOW))
+        if coarse.any():
+            bound, largest = float(errors[coarse].max()), max(float(values[coarse].max()), 0.0)
+            self.warnings.append(
+                Caveat(
+                    code="absolute-accuracy",
+                    field=name,
+                    message=f"in {name}, values up to {largest:.1e} are known only to within "
+                    f"{bound:.1e}, and those lost in their error are given as 0",
+                    details={"absolute_error": bound, "up_to": largest},
+                )
+            )
+        return np.where(values <= errors, 0.0, np.minimum(values, 1.0))
+
+    def solution(self, result: ResultT_co) -> Solution[ResultT_co]:
+        return Solution(result, self.worst, tuple(self.warnings))

@@ -1,0 +1,85 @@
+"""The shape of the catalog: a model has metrics, and a metric has methods."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+from pydantic import JsonValue
+
+from solvers import progress
+from solvers.answer import Solution
+from solvers.schema import Frozen, Options
+from solvers.system import System
+
+SystemT = TypeVar("SystemT")
+OptionsT = TypeVar("OptionsT", bound=Options)
+ResultT = TypeVar("ResultT", bound=Frozen)
+
+
+@dataclass(frozen=True)
+class InParts(Generic[SystemT, OptionsT, ResultT]):
+    """A computation made of independent parts, which several workers may share.
+
+    It runs in rounds. `next_round` sees the outcomes of all parts so far, in order, and describes
+    the next parts, or none when it is time to `merge`. Descriptions and outcomes are plain JSON,
+    and the result never depends on who ran which part. Calling it runs every part in turn.
+    """
+
+    next_round: Callable[[SystemT, OptionsT, Sequence[Any]], Sequence[Any]]
+    run_part: Callable[[SystemT, OptionsT, Any], Any]
+    merge: Callable[[SystemT, OptionsT, Sequence[Any]], Solution[ResultT]]
+
+    def __call__(self, system: SystemT, options: OptionsT) -> Solution[ResultT]:
+        outcomes: list[Any] = []
+        while parts := self.next_round(system, options, outcomes):
+            total = len(outcomes) + len(parts)
+            for part in parts:
+                with progress.stage(len(outcomes) / total, (len(outcomes) + 1) / total):
+                    outcomes.append(self.run_part(system, options, part))
+        return self.merge(system, options, outcomes)
+
+
+def _always(system: object, options: object) -> None:
+    return None
+
+
+@dataclass(frozen=True)
+class Method(Generic[SystemT, OptionsT, ResultT]):
+    name: str
+    solve: Callable[[SystemT, OptionsT], Solution[ResultT]]
+    seconds: float | Callable[[SystemT, OptionsT], float]
+    """Predicted time on one core; the prediction itself must be instant."""
+    obstacle: Callable[[SystemT, OptionsT], str | None] = _always
+    """Why the method cannot take this request, or None if it can."""
+    automatic: bool = True
+    """Whether `auto` may choose it."""
+    statistical: bool = False
+    """Whether its error is a confidence interval, to which `tolerance` does not apply."""
+
+    def predicted_seconds(self, system: SystemT, options: OptionsT) -> float:
+        return self.seconds(system, options) if callable(self.seconds) else self.seconds
+
+
+@dataclass(frozen=True)
+class Metric:
+    name: str
+    summary: str
+    options: type[Options]
+    result: type[Frozen]
+    methods: Sequence[Method[Any, Any, Any]]
+    """In the order in which `auto` tries them."""
+    example: Mapping[str, JsonValue] = field(default_factory=dict)
+    """Options that make a working request of the model's example system."""
+    takes_system: bool = True
+    """If not, its methods get None for the system."""
+    needs_stability: bool = True
+    always_job: bool = False
+
+
+@dataclass(frozen=True)
+class Model:
+    name: str
+    summary: str
+    system: type[System]
+    example: Mapping[str, JsonValue]
+    metrics: Sequence[Metric]

@@ -1,0 +1,1 @@
+"""The options and results of the metrics that several models share."""

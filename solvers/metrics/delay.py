@@ -1,0 +1,27 @@
+"""`delay`: the time from arrival to departure, first come first served within a queue."""
+
+from typing import Any
+
+from solvers.entry import Method, Metric
+from solvers.schema import Frozen, Options, Pair, Quantiles, Times
+
+
+class DelayOptions(Options):
+    times: Times = ()
+    """In slotted models, whole slots counted from the end of the arrival slot."""
+    quantiles: Quantiles = ()
+
+
+class Delay(Frozen):
+    mean: Pair[float | None]
+    exceedance: Pair[list[float] | None]
+    """P(delay > time) for each time."""
+    quantiles: Pair[list[float] | None]
+    """The least t with P(delay <= t) >= q for each quantile q."""
+
+
+def delay_metric(*methods: Method[Any, Any, Any], result: type[Frozen] = Delay) -> Metric:
+    summary = "Mean, exceedance probabilities and quantiles of the time from arrival to departure"
+    return Metric(
+        "delay", summary, DelayOptions, result, methods, {"times": [5, 20], "quantiles": [0.99]}
+    )

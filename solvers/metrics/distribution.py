@@ -1,0 +1,29 @@
+"""`distribution`: the probabilities of the queue lengths, alone and together."""
+
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from solvers.entry import Method, Metric
+from solvers.schema import WHOLE, Frozen, Options, Pair
+
+MAX_LENGTH = 500
+MaxLength = Annotated[int, Field(strict=True, ge=0, le=MAX_LENGTH), WHOLE]
+
+
+class DistributionOptions(Options):
+    max_length: MaxLength = 10
+    """The longest queue length to list."""
+
+
+class Distribution(Frozen):
+    marginal: Pair[list[float]]
+    joint: list[list[float]] | None
+    """`joint[i][j]` is the probability of i customers in queue 1 and j in queue 2."""
+
+
+def distribution_metric(*methods: Method[Any, Any, Any]) -> Metric:
+    summary = "The marginal and joint probabilities of the queue lengths"
+    return Metric(
+        "distribution", summary, DistributionOptions, Distribution, methods, {"max_length": 3}
+    )

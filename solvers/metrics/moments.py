@@ -1,0 +1,70 @@
+"""`moments`: means, variances and correlation of the queue lengths."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from solvers.accuracy import CORRELATION_FLOOR, ErrorLedger
+from solvers.answer import Solution, no_arrivals
+from solvers.entry import Method, Metric
+from solvers.numerics.estimate import Estimate
+from solvers.schema import Frozen, Options, Pair
+
+
+class Moments(Frozen):
+    mean: Pair[float | None]
+    variance: Pair[float | None]
+    empty_probability: Pair[float]
+    mean_delay: Pair[float | None]
+    covariance: float | None
+    correlation: float | None
+    both_empty_probability: float | None
+
+
+@dataclass(frozen=True)
+class MomentEstimates:
+    """The finite moments that a method has found, each with its error."""
+
+    mean: Pair[Estimate]
+    variance: Pair[Estimate]
+    empty_probability: Pair[Estimate]
+    covariance: Estimate
+    both_empty_probability: Estimate
+
+    def solution(self, rates: Pair[float], tolerance: float) -> Solution[Moments]:
+        """Adds the correlation and, by Little's law, the mean delays."""
+        ledger = ErrorLedger(tolerance)
+        for one in (*self.mean, *self.variance, *self.empty_probability):
+            ledger.add(one.value, one.error)
+        ledger.add(self.both_empty_probability.value, self.both_empty_probability.error)
+        spread = math.prod(math.sqrt(max(one.value, 0.0)) for one in self.variance)
+        ledger.add(self.covariance.value, self.covariance.error, CORRELATION_FLOOR * spread)
+        for queue in (0, 1):
+            if not rates[queue]:
+                ledger.warnings.append(no_arrivals(f"mean_delay.{queue}", queue))
+        if not all(rates):
+            ledger.warnings.append(no_arrivals("correlation", rates.index(0)))
+        first, second = self.mean
+        return ledger.solution(
+            Moments(
+                mean=_values(self.mean),
+                variance=_values(self.variance),
+                empty_probability=_values(self.empty_probability),
+                mean_delay=(
+                    first.value / rates[0] if rates[0] else None,
+                    second.value / rates[1] if rates[1] else None,
+                ),
+                covariance=self.covariance.value,
+                correlation=min(1.0, max(-1.0, self.covariance.value / spread)) if spread else None,
+                both_empty_probability=self.both_empty_probability.value,
+            )
+        )
+
+
+def _values(pair: Pair[Estimate]) -> Pair[float]:
+    return pair[0].value, pair[1].value
+
+
+def moments_metric(*methods: Method[Any, Any, Any], result: type[Frozen] = Moments) -> Metric:
+    summary = "Means, variances and correlation of the queue lengths, and the mean delays"
+    return Metric("moments", summary, Options, result, methods)

@@ -1,0 +1,53 @@
+"""`stability`: whether the system has a steady state, and how much more traffic it can take."""
+
+import math
+
+from solvers.answer import Caveat, Solution, infinite
+from solvers.entry import Method, Metric
+from solvers.numerics.arrays import EPSILON
+from solvers.schema import Frozen, Options, Pair
+from solvers.system import System
+
+
+class Stability(Frozen):
+    stable: bool
+    load: float | None
+    """The total load where capacity is pooled, and else the larger of `queue_loads`."""
+    headroom: float | None
+    """The factor on all arrival rates at which the load reaches 1."""
+    queue_loads: Pair[float | None]
+    """Each queue's work over the capacity open to it."""
+    unstable_queues: tuple[int, ...]
+    """The queues that overrun a capacity of their own; empty where capacity is pooled."""
+
+
+def stability(system: System, options: Options) -> Solution[Stability]:
+    load = system.load
+    warnings: tuple[Caveat, ...] = ()
+    if load == 0:
+        warnings = (infinite("headroom", "there are no arrivals"),)
+    elif math.isinf(load):
+        warnings = (infinite("load", "a queue has arrivals but is never served"),)
+    first, second = system.queue_loads
+    result = Stability(
+        stable=load < 1,
+        load=_finite(load),
+        headroom=1 / load if load else None,
+        queue_loads=(_finite(first), _finite(second)),
+        unstable_queues=system.unstable_queues,
+    )
+    return Solution(result, 2 * EPSILON, warnings)
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+STABILITY = Metric(
+    "stability",
+    "The load, and the growth in traffic that would bring it to 1",
+    Options,
+    Stability,
+    [Method("closed-form", stability, 1e-5)],
+    needs_stability=False,
+)

@@ -1,0 +1,37 @@
+"""`tail`: how often a queue is longer than a level, and the level that it rarely passes."""
+
+from typing import Any, Literal
+
+from solvers.entry import Method, Metric
+from solvers.schema import Frozen, Levels, Options, Pair, Quantiles
+
+
+class TailOptions(Options):
+    levels: Levels = ()
+    quantiles: Quantiles = ()
+
+
+class Singularity(Frozen):
+    """The dominant singularity of a length's generating function, which shapes its far tail."""
+
+    kind: Literal["pole", "branch-point"]
+    location: float
+    cause: str
+    """The way in which the queue gets long."""
+
+
+class Tail(Frozen):
+    exceedance: Pair[list[float]]
+    """P(length > level) for each level."""
+    quantiles: Pair[list[int]]
+    """The least n with P(length <= n) >= q for each quantile q."""
+    decay_rate: Pair[float | None]
+    """The limit of P(n + 1) / P(n)."""
+    singularity: Pair[Singularity | None] = (None, None)
+
+
+def tail_metric(*methods: Method[Any, Any, Any]) -> Metric:
+    summary = "Overflow probabilities, quantiles and decay rates of the queue lengths"
+    return Metric(
+        "tail", summary, TailOptions, Tail, methods, {"levels": [5, 20], "quantiles": [0.99]}
+    )

@@ -1,0 +1,16 @@
+from solvers.models.slotted import SlottedSystem
+from solvers.schema import Pair, Probability
+from solvers.system import load_on
+
+
+class AlternatingSystem(SlottedSystem):
+    """One server picks a queue each slot, empty or not, and takes one slot per customer."""
+
+    pooled = False
+
+    weight: Probability
+    """The chance that the server picks queue 1."""
+
+    @property
+    def queue_loads(self) -> Pair[float]:
+        return load_on(self.rates[0], self.weight), load_on(self.rates[1], 1 - self.weight)

@@ -1,0 +1,13 @@
+"""The catalog's rows for `continuous-gps`."""
+
+from solvers.entry import Model
+from solvers.metrics.stability import STABILITY
+from solvers.models.continuous_gps.system import ContinuousGpsSystem
+
+CONTINUOUS_GPS = Model(
+    "continuous-gps",
+    "Poisson arrivals; one exponential server shared by weight",
+    ContinuousGpsSystem,
+    example={"arrival_rates": [0.5, 0.3], "service_rates": [1, 1], "weight": 0.6},
+    metrics=(STABILITY,),
+)

@@ -1,0 +1,1 @@
+"""The `gps` model."""

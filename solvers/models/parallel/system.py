@@ -1,0 +1,12 @@
+from solvers.models.slotted import SlottedSystem
+from solvers.schema import Pair
+
+
+class ParallelSystem(SlottedSystem):
+    """Each queue has a server of its own, which takes one slot per customer."""
+
+    pooled = False
+
+    @property
+    def queue_loads(self) -> Pair[float]:
+        return self.rates

@@ -1,0 +1,1 @@
+"""The `shorter-queue-polling` model."""

@@ -1,0 +1,131 @@
+"""One metric of one model: its request type, its choice of method, and its answer."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+from pydantic import Field, JsonValue, ValidationError, create_model
+
+from solvers.answer import Answer, Caveat, Solution
+from solvers.entry import Method, Metric, Model
+from solvers.errors import InaccurateError, LimitError, MethodUnavailableError, SolverError
+from solvers.schema import Options
+
+# From this relative error on, not even the first digit stands.
+NO_DIGIT = 0.1
+# `auto` turns to a later method only if that is predicted to take no longer than this.
+FALLBACK_SECONDS = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Operation:
+    model: Model
+    metric: Metric
+
+    @property
+    def title(self) -> str:
+        return f"{self.model.name}-{self.metric.name}".title().replace("-", "")
+
+    @cached_property
+    def request_type(self) -> type[Options]:
+        """The metric's options, with the model's `system` and the names that `method` takes."""
+        names: Any = ("auto", *(method.name for method in self.metric.methods))
+        fields: dict[str, Any] = {
+            "method": (Literal[names], Field("auto", description="How to compute the result."))
+        }
+        if self.metric.takes_system:
+            fields["system"] = (self.model.system, ...)
+        return create_model(f"{self.title}Request", __base__=self.metric.options, **fields)
+
+    @cached_property
+    def answer_type(self) -> type[Answer[Any]]:
+        base: Any = Answer.__class_getitem__(self.metric.result)
+        return create_model(f"{self.title}Answer", __base__=base)  # type: ignore[no-any-return]
+
+    @property
+    def example(self) -> dict[str, JsonValue]:
+        system: dict[str, JsonValue] = {"system": dict(self.model.example)}
+        return {**(system if self.metric.takes_system else {}), **self.metric.example}
+
+    def candidates(self, request: Options) -> Sequence[Method[Any, Any, Any]]:
+        """The methods to try, in order. Instant; raises where the request must be refused."""
+        system = system_of(request)
+        if system is not None and self.metric.needs_stability:
+            system.require_stable()
+        wanted = [
+            method
+            for method in self.metric.methods
+            if method.name == request.method or (request.method == "auto" and method.automatic)
+        ]
+        obstacles = {method.name: method.obstacle(system, request) for method in wanted}
+        if able := [method for method in wanted if obstacles[method.name] is None]:
+            return able
+        causes = "; ".join(f"{name}: {cause}" for name, cause in obstacles.items())
+        raise MethodUnavailableError(causes, field="method")
+
+    def predicted_seconds(self, request: Options) -> float:
+        return self.candidates(request)[0].predicted_seconds(system_of(request), request)
+
+    def solve(self, request: Options) -> Answer[Any]:
+        """The first method's answer that meets the tolerance, or else the most accurate one."""
+        system = system_of(request)
+        best: tuple[Method[Any, Any, Any], Solution[Any]] | None = None
+        refusals: list[SolverError] = []
+        for rank, method in enumerate(self.candidates(request)):
+            if rank and method.predicted_seconds(system, request) > FALLBACK_SECONDS:
+                continue
+            try:
+                solution = _run(method, system, request)
+            except (InaccurateError, LimitError, MethodUnavailableError) as refusal:
+                refusals.append(refusal)
+                continue
+            if best is None or solution.relative_error < best[1].relative_error:
+                best = method, solution
+            if solution.relative_error <= request.tolerance:
+                break
+        if best is None:
+            raise refusals[0]
+        return self.answer(request, *best)
+
+    def answer(
+        self, request: Options, method: Method[Any, Any, Any], solution: Solution[Any]
+    ) -> Answer[Any]:
+        """A method's solution as callers get it, with a warning if it misses the tolerance."""
+        error, warnings = solution.relative_error, solution.warnings
+        if not method.statistical and error > request.tolerance:
+            missed = Caveat(
+                code="tolerance-not-met",
+                message=f"the relative error reached is {error:.1e}, "
+                f"not the {request.tolerance:g} asked for",
+                details={"relative_error": error, "tolerance": request.tolerance},
+            )
+            warnings = (*warnings, missed)
+        return self.answer_type(
+            result=solution.result, method=method.name, relative_error=error, warnings=warnings
+        )
+
+
+def system_of(request: Options) -> Any:
+    """The request's system, or None for a metric that takes none."""
+    return getattr(request, "system", None)
+
+
+def _run(method: Method[Any, Any, Any], system: Any, request: Options) -> Solution[Any]:
+    advice = "bring the system's rates closer together or its load further from 1, or simulate it"
+    try:
+        solution = method.solve(system, request)
+    except (ArithmeticError, ValidationError) as cause:
+        # Result types refuse NaN and infinity, so a breakdown of the arithmetic always ends here.
+        raise InaccurateError(
+            f"{method.name} ran out of floating-point range; {advice}", field="system"
+        ) from cause
+    error = solution.relative_error
+    if not math.isfinite(error) or (error >= NO_DIGIT and not method.statistical):
+        raise InaccurateError(
+            f"{method.name} reached no correct digit; {advice}",
+            field="system",
+            relative_error=error if math.isfinite(error) else None,
+        )
+    return solution

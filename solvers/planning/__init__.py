@@ -1,0 +1,1 @@
+"""Questions asked backwards: plans, sweeps and comparisons."""

@@ -1,0 +1,64 @@
+"""The building blocks of every request and result type."""
+
+from typing import Annotated, Literal, TypeAlias, TypeVar
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+# Inside this range the third moments and their ratios neither overflow nor underflow.
+SMALLEST = 1e-30
+LARGEST = 1e30
+MAX_LIST_LENGTH = 10_000
+MAX_LEVEL = 10**15
+
+
+class Frozen(BaseModel):
+    """An immutable value that refuses unknown fields, NaN and infinity."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+def _not_vanishing(value: float) -> float:
+    if 0 < value < SMALLEST:
+        raise ValueError(f"{value:g} is too small: the least positive value is {SMALLEST:g}")
+    return value
+
+
+def _whole(value: object) -> object:
+    """JSON has one number type, so 1e6 and 3.0 are whole numbers too."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _no_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("a queue is 1 or 2, not true or false")
+    return value
+
+
+T = TypeVar("T")
+Pair: TypeAlias = tuple[T, T]
+
+WHOLE = BeforeValidator(_whole)
+NOT_VANISHING = AfterValidator(_not_vanishing)
+
+Number = Annotated[float, Field(strict=True, ge=-LARGEST, le=LARGEST)]
+NonNegative = Annotated[float, Field(strict=True, ge=0, le=LARGEST), NOT_VANISHING]
+Positive = Annotated[float, Field(strict=True, gt=0, le=LARGEST), NOT_VANISHING]
+Probability = Annotated[float, Field(strict=True, ge=0, le=1), NOT_VANISHING]
+PositiveProbability = Annotated[float, Field(strict=True, gt=0, le=1), NOT_VANISHING]
+Level = Annotated[int, Field(strict=True, ge=0, le=MAX_LEVEL), WHOLE]
+Quantile = Annotated[float, Field(strict=True, gt=0, lt=1), NOT_VANISHING]
+Queue = Annotated[Literal[1, 2], BeforeValidator(_no_boolean)]
+
+Levels = Annotated[tuple[Level, ...], Field(max_length=MAX_LIST_LENGTH)]
+Times = Annotated[tuple[NonNegative, ...], Field(max_length=MAX_LIST_LENGTH)]
+Quantiles = Annotated[tuple[Quantile, ...], Field(max_length=100)]
+
+
+class Options(Frozen):
+    """What a request holds besides its system."""
+
+    method: str = "auto"
+    tolerance: Annotated[float, Field(strict=True, gt=0, le=0.1)] = 1e-9
+    """The relative accuracy asked for."""

@@ -1,0 +1,1 @@
+"""Simulators, which follow the models' rules and share no mathematics with the solvers."""

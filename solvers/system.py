@@ -1,0 +1,71 @@
+"""What every model's system has in common: a load, and so a verdict on stability."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+from solvers.errors import UnstableError
+from solvers.schema import Frozen, Pair
+
+# Rates that add up to 1 in decimals may add up to a hair less in binary.
+_ROUNDING = 1e-14
+
+
+class System(Frozen):
+    slotted: ClassVar[bool]
+    """Whether time runs in whole slots."""
+    pooled: ClassVar[bool]
+    """Whether a queue may use what the other leaves, so that only the total load matters."""
+
+    @property
+    @abstractmethod
+    def rates(self) -> Pair[float]:
+        """Mean arrivals to each queue per slot or unit of time."""
+
+    @property
+    @abstractmethod
+    def queue_loads(self) -> Pair[float]:
+        """Each queue's work over the capacity open to it; infinite if it has work and none."""
+
+    @property
+    def load(self) -> float:
+        return _snapped(sum(self.queue_loads) if self.pooled else max(self.queue_loads))
+
+    @property
+    def unstable_queues(self) -> tuple[int, ...]:
+        """The queues (1, 2) that overrun their own capacity; none where capacity is pooled."""
+        if self.pooled:
+            return ()
+        return tuple(i for i, load in enumerate(self.queue_loads, 1) if _snapped(load) >= 1)
+
+    def require_stable(self) -> None:
+        load = self.load
+        if load < 1:
+            return
+        causes = [
+            f"queue {queue} {_describe(self.queue_loads[queue - 1])}"
+            for queue in self.unstable_queues
+        ] or [f"the shared server {_describe(load)}"]
+        message = f"{' and '.join(causes)}; a steady state needs a load below 1"
+        if load == 1:
+            message += " (at exactly 1, even with perfectly regular arrivals, no backlog drains)"
+        raise UnstableError(
+            message,
+            field="system",
+            load=load if load < float("inf") else None,
+            unstable_queues=list(self.unstable_queues),
+        )
+
+
+def load_on(work: float, capacity: float) -> float:
+    """A queue with no arrivals is stable even with no service."""
+    if work == 0:
+        return 0.0
+    return work / capacity if capacity else float("inf")
+
+
+def _snapped(load: float) -> float:
+    return 1.0 if abs(load - 1) < _ROUNDING else load
+
+
+def _describe(load: float) -> str:
+    return "has arrivals but is never served" if load == float("inf") else f"has load {load:.12g}"
