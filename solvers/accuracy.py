@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.answer import Caveat, ResultT_co, Solution
+from solvers.answer import Caveat, Solution
+from solvers.entry import ResultT
 from solvers.numerics.arrays import EPSILON, Reals
 
 # A value below its floor has its error measured against the floor, as it may truly be zero.
@@ -55,5 +56,5 @@ class ErrorLedger:
             )
         return np.where(values <= errors, 0.0, np.minimum(values, 1.0))
 
-    def solution(self, result: ResultT_co) -> Solution[ResultT_co]:
+    def solution(self, result: ResultT) -> Solution[ResultT]:
         return Solution(result, self.worst, tuple(self.warnings))

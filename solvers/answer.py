@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from pydantic import Field, JsonValue
+from pydantic import ConfigDict, Field, JsonValue
 
 from solvers.schema import Frozen
 
@@ -31,11 +31,14 @@ class Solution(Generic[ResultT_co]):
 
 
 class Answer(Frozen, Generic[ResultT_co]):
+    # Answer[SomeResult] has no source in which pydantic could look for docstrings.
+    model_config = ConfigDict(use_attribute_docstrings=False)
+
     result: ResultT_co
-    method: str
-    """The method that gave the result."""
-    relative_error: float
-    """The method's estimate of the worst relative error in `result`."""
+    method: str = Field(description="The method that gave the result.")
+    relative_error: float = Field(
+        description="The method's estimate of the worst relative error in `result`."
+    )
     warnings: tuple[Caveat, ...]
 
 

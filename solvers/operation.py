@@ -37,12 +37,16 @@ class Operation:
         }
         if self.metric.takes_system:
             fields["system"] = (self.model.system, ...)
-        return create_model(f"{self.title}Request", __base__=self.metric.options, **fields)
+        return create_model(
+            f"{self.title}Request",
+            __base__=self.metric.options,
+            __cls_kwargs__={"use_attribute_docstrings": False},  # this class has no source
+            **fields,
+        )
 
     @cached_property
     def answer_type(self) -> type[Answer[Any]]:
-        base: Any = Answer.__class_getitem__(self.metric.result)
-        return create_model(f"{self.title}Answer", __base__=base)  # type: ignore[no-any-return]
+        return create_model(f"{self.title}Answer", __base__=Answer, result=self.metric.result)
 
     @property
     def example(self) -> dict[str, JsonValue]:

@@ -84,7 +84,7 @@ class Poisson(CountLaw):
         return -np.expm1(-self.mean * w)
 
     def slope(self, w: Values) -> Values:
-        return self.mean * np.exp(-self.mean * w)
+        return np.asarray(self.mean * np.exp(-self.mean * w))
 
     def masses(self, size: int) -> Reals:
         return _from_ratios(-self.mean, self.mean / np.arange(1, size))
