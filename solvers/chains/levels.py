@@ -1,0 +1,125 @@
+"""The stationary law of a chain in which one queue is unbounded and the other is cut at a cap.
+
+The unbounded queue is the level. It falls by at most one at a time, and the rules are the same at
+all levels above 0, so the chain is of M/G/1 type. Arrivals that would pass the cap are dropped.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers import progress
+from solvers.chains import passage
+from solvers.chains.law import LevelLaw
+from solvers.chains.linear import occupation, occupation_seconds, product_seconds, stationary_vector
+from solvers.chains.reach import BatchReach
+from solvers.chains.rules import Rules, moves_seen_from
+from solvers.numerics.arrays import EPSILON, Reals
+
+MAX_BLOCK_ENTRIES = 16_000_000
+# How far past its predicted number of rounds the iteration for G may go.
+_PATIENCE = 3
+
+
+@dataclass(frozen=True)
+class LevelChain:
+    rules: Rules
+    batches: BatchReach | None
+    queue: int
+    """The unbounded one."""
+    cap: int
+    reach: int
+    depth: float
+    rounds: float
+    """The predicted number of rounds if G is found by iteration."""
+
+    @property
+    def phases(self) -> int:
+        return (self.cap + 1) * self.rules.positions
+
+    @property
+    def rise(self) -> int:
+        return self._largest_batch(self.queue)
+
+    def _largest_batch(self, queue: int) -> int:
+        return 1 if self.batches is None else self.batches.largest(queue, self.depth)
+
+    @property
+    def _passage_seconds(self) -> tuple[float, float]:
+        """By reduction, and by iteration."""
+        iterating = self.rounds * passage.iteration_seconds(self.phases, self.rise)
+        reducing = passage.reduction_seconds(self.phases, self.rise, self.reach)
+        return reducing, iterating if self.rise > 1 else math.inf
+
+    @property
+    def seconds(self) -> float:
+        phases, rise = self.phases, self.rise
+        widest = max(phases, self._largest_batch(1 - self.queue))
+        if (rise + 2) * phases * widest > MAX_BLOCK_ENTRIES:
+            return math.inf
+        products = 3 * rise + 2 * math.log2(2 + self.reach)
+        building = (rise + 2) * (1e-4 + 2e-8 * phases**2)
+        rest = building + products * product_seconds(phases) + 3 * occupation_seconds(phases)
+        return 3e-4 + min(self._passage_seconds) + rest
+
+    def solve(self) -> LevelLaw:
+        blocks = self._blocks(1)
+        descent, error = self._descent(blocks)
+        # After this, block k + 1 holds the rates of rising to k levels up or more and then being
+        # there, on the way down, for the first time.
+        _fold(blocks[1:], descent)
+        times = occupation(blocks[1], blocks[0].sum(axis=1))
+        from_empty = self._blocks(0)[1:]
+        _fold(from_empty, descent)
+        empty = stationary_vector(from_empty[0])
+        sources = np.concatenate((empty[None], empty @ from_empty[1:] @ times))
+        for block in blocks[2:]:
+            progress.checkpoint()
+            block[:] = block @ times
+        return LevelLaw(self.queue, sources, blocks[2:], self.rules.positions, self.reach, error)
+
+    def _descent(self, blocks: Reals) -> tuple[Reals, float]:
+        reducing, iterating = self._passage_seconds
+        if iterating < reducing:
+            rounds = self.rounds * min(_PATIENCE, reducing / iterating)
+            floor = min(math.exp(-self.depth) / EPSILON, 1.0)
+            descent, error = passage.by_iteration(blocks, floor, math.ceil(rounds))
+            if error < 1e3 * EPSILON or math.isinf(reducing):
+                return descent, error
+        return passage.by_reduction(blocks), EPSILON
+
+    def _blocks(self, level: int) -> Reals:
+        """The rates from `level`, by change of level (from -1 on), phase and next phase."""
+        positions, lengths = self.rules.positions, np.arange(self.cap + 1)
+        steps = np.zeros((3, self.cap + 1, positions, self.cap + 1, positions))
+        for position in range(positions):
+            for move in moves_seen_from(self.rules, self.queue, np.array(level), lengths, position):
+                after = np.clip(lengths + move.step[1], 0, self.cap)
+                change = move.step[0] + 1
+                steps[change, lengths, position, after, position ^ move.switches] += move.rate
+        steps = steps.reshape(3, self.phases, self.phases)
+        if self.batches is None:
+            return steps
+        masses = self.batches.masses(self.depth)
+        blocks = np.zeros((self.rise + 2, self.phases, self.phases))
+        for size, row in enumerate(masses.T if self.queue else masses):
+            if row.any():
+                progress.checkpoint()
+                blocks[size : size + 2] += steps[:2] @ _capped_additions(row, self.cap)
+        return blocks
+
+
+def _capped_additions(masses: Reals, cap: int) -> Reals:
+    """The matrix that adds a batch to a length, which stops at `cap`."""
+    masses = np.concatenate((masses, np.zeros(cap + 1)))
+    lengths = np.arange(cap + 1)
+    matrix = np.triu(masses[lengths - lengths[:, None]])
+    matrix[:, cap] = np.cumsum(masses[::-1])[::-1][cap::-1]
+    return matrix
+
+
+def _fold(blocks: Reals, descent: Reals) -> None:
+    for k in range(len(blocks) - 2, -1, -1):
+        progress.checkpoint()
+        blocks[k] += blocks[k + 1] @ descent

@@ -1,0 +1,87 @@
+"""Linear algebra on rates and probabilities without one subtraction.
+
+Sums, products and quotients of non-negative numbers keep the relative accuracy of every entry,
+however small it is and however far apart the rates are. As in the elimination of Grassmann, Taksar
+and Heyman, a diagonal entry is never read: it is the sum of the ways out of its state.
+"""
+
+import numpy as np
+
+from solvers import progress
+from solvers.numerics.arrays import EPSILON, Reals
+
+_BLOCK = 24
+_MAX_DOUBLINGS = 80
+
+
+def occupation(rates: Reals, exits: Reals) -> Reals:
+    """The mean time in state j from state i, in a chain that ends at the rates `exits`."""
+    size = len(exits)
+    if size <= _BLOCK:
+        return _small_occupation(rates, exits)
+    if size > 16 * _BLOCK:
+        progress.checkpoint()
+    low, high = slice(size // 2), slice(size // 2, size)
+    inner = occupation(rates[low, low], exits[low] + rates[low, high].sum(axis=1))
+    entering, leaving = rates[high, low] @ inner, inner @ rates[low, high]
+    outer = occupation(
+        rates[high, high] + entering @ rates[low, high], exits[high] + entering @ exits[low]
+    )
+    times = np.empty((size, size))
+    times[high, high], times[high, low], times[low, high] = outer, outer @ entering, leaving @ outer
+    times[low, low] = inner + times[low, high] @ entering
+    return times
+
+
+def _small_occupation(rates: Reals, exits: Reals) -> Reals:
+    """Gauss-Jordan elimination on [rates | exits | identity]."""
+    size = len(exits)
+    table = np.concatenate((rates, exits[:, None], np.eye(size)), axis=1)
+    for state in range(size):
+        row = table[state, state + 1 :]
+        row /= row[: size - state].sum()
+        table[state, state] = 0
+        table[:, state + 1 :] += table[:, state, None] * row
+    return table[:, size + 1 :]
+
+
+def _reached_from_everywhere(rates: Reals, state: int) -> bool:
+    reaches = frontier = np.arange(len(rates)) == state
+    while frontier.any():
+        frontier = rates[:, frontier].any(axis=1) & ~reaches
+        reaches = reaches | frontier
+    return bool(reaches.all())
+
+
+def stationary_vector(rates: Reals) -> Reals:
+    """The stationary law of a chain with one recurrent class; other states may be transient."""
+    states = np.arange(len(rates))
+    anchor = next((state for state in states if _reached_from_everywhere(rates, state)), None)
+    if anchor is None:
+        raise FloatingPointError("underflow has cut the chain in two")
+    rest = states != anchor
+    law = np.ones(len(rates))
+    law[rest] = rates[anchor, rest] @ occupation(rates[np.ix_(rest, rest)], rates[rest, anchor])
+    return np.asarray(law / law.sum())
+
+
+def geometric_sum(ratio: Reals) -> Reals:
+    """I + R + R^2 + ..., as the product of I + R^(2^k)."""
+    total = np.eye(len(ratio)) + ratio
+    for _ in range(_MAX_DOUBLINGS):
+        progress.checkpoint()
+        ratio = ratio @ ratio
+        more = total @ ratio
+        total += more
+        if np.all(more <= EPSILON * total):
+            return np.asarray(total)
+    raise FloatingPointError("rounding has made the chain unstable")
+
+
+def product_seconds(size: float) -> float:
+    """The predicted time of one product of square matrices."""
+    return 2e-6 + 2e-9 * size**2 + 4.5e-11 * size**3
+
+
+def occupation_seconds(size: float) -> float:
+    return 1e-5 * size + 2 * product_seconds(size)

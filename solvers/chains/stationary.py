@@ -1,0 +1,167 @@
+"""Chooses a chain's truncation, and measures its error by solving a second, deeper one.
+
+The first depth comes from exponential bounds on the lengths, so that a rare long excursion cannot
+hide beyond both truncations. Going `_STEP` deeper cuts the neglected probability about fifty times,
+so the change that it makes to a value is a safe estimate of the error left in the deeper one.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Generic, Protocol, TypeAlias, TypeVar
+
+import numpy as np
+
+from solvers import progress
+from solvers.chains.law import LevelLaw
+from solvers.chains.levels import LevelChain
+from solvers.chains.reach import BatchReach, decay, length_reach
+from solvers.chains.rules import rules_of, why_no_chain
+from solvers.chains.visits import VisitChain
+from solvers.errors import LimitError
+from solvers.numerics.arrays import Values
+from solvers.system import System
+
+MAX_SECONDS = 30.0
+"""The predicted time that one request may take. Past it, the answer is less accurate."""
+
+_STEP = 4.0
+_MARGIN = 5.0
+_LEAST_DIGITS_DEPTH = math.log(1e3)
+_BEST_TOLERANCE = 1e-15
+_MAX_REFINEMENTS = 3
+
+Chain: TypeAlias = LevelChain | VisitChain
+
+
+class Truncations:
+    """The chains of one stable system, by depth."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.rules = rules_of(system)
+        self.decays = decay(system, self.rules, 0), decay(system, self.rules, 1)
+        self.batches = None if self.rules.batches is None else BatchReach(self.rules.batches)
+
+    @cached_property
+    def least_depth(self) -> float:
+        """Where digits begin: a rare queue's values are small, and a heavy load magnifies errors."""
+        system = self.system
+        sizes = [*system.queue_loads, *(system.rates if system.slotted else ())]
+        rarest = min((size for size in sizes if size), default=1.0)
+        return _MARGIN - math.log(rarest * (1 - system.load))
+
+    def at(self, depth: float) -> Chain:
+        if self.rules.relabels:
+            return VisitChain(self.rules, length_reach(self.decays[0], depth))
+        chains = [self._with_level(queue, depth) for queue in (0, 1) if self.system.rates[queue]]
+        return min(chains or [self._with_level(0, depth)], key=lambda chain: chain.seconds)
+
+    def _with_level(self, queue: int, depth: float) -> LevelChain:
+        own, other = self.decays[queue], self.decays[1 - queue]
+        speeds = self.rules.pooled_speeds or (1.0, 1.0)
+        # G settles as the level drains or as the other queue forgets its start, whichever is first.
+        forgetting = min(other, 1.0) * min(speeds[1 - queue] / speeds[queue], 1.0)
+        draining = -math.log(self.system.load) if self.system.load else math.inf
+        rounds = 6 + max(depth, 32) / (draining + forgetting)
+        cap, reach = length_reach(other, depth), length_reach(own, depth) + 1
+        return LevelChain(self.rules, self.batches, queue, cap, reach, depth, rounds)
+
+    def law(self, chain: Chain) -> LevelLaw:
+        if not any(self.system.rates):
+            return LevelLaw(0, np.ones((1, 1)), np.zeros((0, 1, 1)), 1, 1)
+        with np.errstate(divide="raise", over="raise", invalid="raise"):
+            return chain.solve()
+
+
+@lru_cache(maxsize=8)
+def truncations(system: System) -> Truncations:
+    """Shared by the obstacle, the prediction and the solution of a request."""
+    return Truncations(system)
+
+
+def resized(values: Values, *shape: int) -> Values:
+    """Cut or padded with zeros."""
+    kept = values[tuple(map(slice, shape))]
+    return np.pad(kept, [(0, size - had) for size, had in zip(shape, kept.shape, strict=True)])
+
+
+class _Judged(Protocol):
+    @property
+    def relative_error(self) -> float: ...
+
+
+OutcomeT = TypeVar("OutcomeT", bound=_Judged)
+
+
+@dataclass(frozen=True)
+class Question(Generic[OutcomeT]):
+    """Something to be read off a system's stationary law."""
+
+    system: System
+    tolerance: float
+    measure: Callable[[LevelLaw], Sequence[Values]]
+    conclude: Callable[[LevelLaw, Sequence[Values], Sequence[Values]], OutcomeT]
+    """From the deeper law, its measures, and their distances from those of the shallower one."""
+    rarity: float = 0.0
+    """-log of the smallest probability that should keep its relative accuracy."""
+    measure_seconds: Callable[[Chain], float] = lambda chain: 0.0
+
+    def _seconds(self, depth: float) -> float:
+        chain = truncations(self.system).at(depth)
+        return chain.seconds + self.measure_seconds(chain)
+
+    @cached_property
+    def _plan(self) -> tuple[float, float]:
+        """The first depth, and the time for it and the next: infinite if no digits fit the limit."""
+        least = truncations(self.system).least_depth
+        depth = least + self.rarity - math.log(max(self.tolerance, _BEST_TOLERANCE))
+        while (seconds := self._seconds(depth) + self._seconds(depth + _STEP)) > MAX_SECONDS:
+            depth *= 0.85
+            if depth < least + _LEAST_DIGITS_DEPTH - _STEP:
+                return depth, math.inf
+        return depth, seconds
+
+    @property
+    def seconds(self) -> float:
+        return min(self._plan[1], MAX_SECONDS)
+
+    @property
+    def obstacle(self) -> str | None:
+        if cause := why_no_chain(self.system):
+            return cause
+        if math.isinf(self._plan[1]):
+            first, second = (length_reach(one, 20) for one in truncations(self.system).decays)
+            return (
+                f"the queues reach lengths of about {first:.3g} and {second:.3g}, and a chain "
+                f"that holds them would take over {MAX_SECONDS:g} s or too much memory"
+            )
+        return None
+
+    def answer(self) -> OutcomeT:
+        self.system.require_stable()
+        if cause := self.obstacle:
+            raise LimitError(cause, field="system")
+        chains = truncations(self.system)
+        depth, spent = self._plan
+        with progress.stage(0.0, 0.4):
+            shallow = self.measure(chains.law(chains.at(depth)))
+        depth += _STEP
+        for refinement in range(_MAX_REFINEMENTS):
+            with progress.stage(1 - 0.6 / 8**refinement, 1 - 0.6 / 8 ** (refinement + 1)):
+                law = chains.law(chains.at(depth))
+                deep = self.measure(law)
+            changes = [
+                np.abs(one - resized(other, *one.shape))
+                for one, other in zip(deep, shallow, strict=True)
+            ]
+            outcome = self.conclude(law, deep, changes)
+            attainable = self.conclude(law, deep, [0 * one for one in changes]).relative_error
+            if outcome.relative_error <= max(self.tolerance, 4 * attainable):
+                break
+            shallow, depth = deep, depth + _STEP * (1 + refinement)
+            spent += self._seconds(depth)
+            if spent > MAX_SECONDS:
+                break
+        return outcome
