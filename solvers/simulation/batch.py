@@ -1,0 +1,66 @@
+"""The sums that a piece of a run leaves behind, and the bins in which it counts."""
+
+from collections.abc import Sequence
+from typing import TypedDict
+
+from solvers.models.continuous_gps.system import ContinuousGpsSystem
+from solvers.models.shorter_queue_polling.system import ShorterQueueSystem
+from solvers.models.time_limited_polling.system import TimeLimitedSystem
+from solvers.simulation.bins import Bins
+from solvers.simulation.schema import TailsWanted
+from solvers.system import System
+
+
+class Batch(TypedDict):
+    steps: int
+    lengths: list[float]
+    """The integrals over time of 1, X, Y, X^2, Y^2, XY, X = 0, Y = 0, X = Y = 0 and X <= Y."""
+    workloads: list[float]
+    """The integrals of V1, V2, V1^2, V2^2 and V1 V2."""
+    arrivals: list[float]
+    departures: list[float]
+    delays: list[float]
+    """Summed for each queue; in shorter-queue polling, all delays and all busy-queue waits."""
+    length_masses: list[str]
+    delay_masses: list[str]
+
+
+class Part(TypedDict):
+    """A replication to run."""
+
+    index: int
+    steps: int
+    batches: int
+
+
+class Outcome(TypedDict):
+    warm_up: int
+    batches: list[Batch]
+
+
+def batches_of(outcomes: Sequence[Outcome]) -> list[Batch]:
+    return [batch for outcome in outcomes for batch in outcome["batches"]]
+
+
+def steps_of(outcomes: Sequence[Outcome]) -> int:
+    measured = sum(batch["steps"] for batch in batches_of(outcomes))
+    return measured + sum(outcome["warm_up"] for outcome in outcomes)
+
+
+def length_bins(wanted: TailsWanted) -> Bins:
+    return Bins(wanted.levels, bool(wanted.quantiles), unit=None)
+
+
+def delay_bins(system: System, wanted: TailsWanted) -> Bins:
+    return Bins(wanted.times, bool(wanted.quantiles), _shortest_service(system))
+
+
+def _shortest_service(system: System) -> float | None:
+    match system:
+        case ContinuousGpsSystem():
+            return 1 / max(system.service_rates)
+        case ShorterQueueSystem():
+            return 1 / system.service_rate
+        case TimeLimitedSystem():
+            return min(law.expected or min(system.mean_visit_times) for law in system.service_times)
+    return None

@@ -1,0 +1,87 @@
+"""The moments that batches of sums give, each under its dotted path in the result."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from solvers.models.shorter_queue_polling.system import ShorterQueueSystem
+from solvers.models.time_limited_polling.system import TimeLimitedSystem
+from solvers.numerics.arrays import Reals
+from solvers.simulation.batch import Batch, Outcome, batches_of
+from solvers.simulation.jackknife import Jackknife, ratio, resampled
+from solvers.simulation.pace import tail_index
+from solvers.simulation.schema import SimulationOptions, TailsWanted
+from solvers.system import System
+
+
+def delay_paths(system: System, field: str) -> tuple[str, str]:
+    """Where the two kinds of delay that a batch counts stand in the result."""
+    if isinstance(system, ShorterQueueSystem):
+        return f"delay.{field}", f"delay.busy_queue_wait.{field}"
+    return f"delay.{field}.0", f"delay.{field}.1"
+
+
+def moments(system: System, wanted: TailsWanted, batches: Sequence[Batch]) -> dict[str, Reals]:
+    """Each statistic of all batches, and then with each batch left out."""
+    time, *areas = resampled([batch["lengths"] for batch in batches])
+    averages = [ratio(area, time) for area in areas]
+    found = _second_order("", averages[:5])
+    found["empty_probability.0"], found["empty_probability.1"] = averages[5:7]
+    found["both_empty_probability"] = averages[7]
+
+    # The area under a length is the time that its customers spent, so no one need be followed.
+    arrivals = resampled([batch["arrivals"] for batch in batches])
+    delays = [ratio(areas[queue], arrivals[queue]) for queue in (0, 1)]
+    if isinstance(system, ShorterQueueSystem):
+        delays[0] = ratio(areas[0] + areas[1], arrivals[0])
+    if wanted.wants_delay:
+        departures = resampled([batch["departures"] for batch in batches])
+        delays = list(ratio(resampled([batch["delays"] for batch in batches]), departures))
+        found.update(zip(delay_paths(system, "mean"), delays, strict=True))
+
+    if isinstance(system, ShorterQueueSystem):
+        found["mean_delay"], found["server_at_shorter_probability"] = delays[0], averages[8]
+    else:
+        found["mean_delay.0"], found["mean_delay.1"] = delays
+    if isinstance(system, TimeLimitedSystem):
+        workloads = resampled([batch["workloads"] for batch in batches])
+        found.update(_second_order("workload.", [ratio(area, time) for area in workloads]))
+    return found
+
+
+def _second_order(prefix: str, averages: Sequence[Reals]) -> dict[str, Reals]:
+    x, y, xx, yy, xy = averages
+    first, second, covariance = np.maximum(xx - x * x, 0), np.maximum(yy - y * y, 0), xy - x * y
+    correlation = np.clip(ratio(covariance, np.sqrt(first) * np.sqrt(second)), -1, 1)
+    names = "mean.0", "mean.1", "variance.0", "variance.1", "covariance", "correlation"
+    values = x, y, first, second, covariance, correlation
+    return {prefix + name: value for name, value in zip(names, values, strict=True)}
+
+
+def jackknife_for(options: SimulationOptions, batches: Sequence[Batch]) -> Jackknife:
+    return Jackknife([batch["steps"] for batch in batches], options.confidence)
+
+
+def precision_reached(
+    system: System, options: SimulationOptions, outcomes: Sequence[Outcome]
+) -> float:
+    """The largest relative half-width of a mean length or delay; 1 if one was never seen.
+
+    A queue whose mean is infinite is judged by its chance of being empty.
+    """
+    batches = batches_of(outcomes)
+    found, jackknife = moments(system, options, batches), jackknife_for(options, batches)
+    paths: list[str] = []
+    for queue in (0, 1):
+        if tail_index(system, queue) <= 2:
+            paths += [f"empty_probability.{queue}"]
+        elif isinstance(system, ShorterQueueSystem):
+            paths += [f"mean.{queue}", "mean_delay"] if system.arrival_rate else []
+        elif system.rates[queue]:
+            paths += [f"mean.{queue}", f"mean_delay.{queue}"]
+    worst = 0.0
+    for path in paths:
+        value, half_width = float(found[path][0]), jackknife.half_width(found[path])
+        worst = max(worst, half_width / value if value > 0 and math.isfinite(half_width) else 1.0)
+    return worst

@@ -1,0 +1,133 @@
+"""Paths of the queue lengths in the models whose next step depends on the lengths alone.
+
+A kernel starts from the head of `first` and `second` and fills in the rest. None branches on a
+random number, as such a branch is mispredicted every other time.
+"""
+
+import numpy as np
+
+from solvers.numerics.arrays import Reals
+from solvers.simulation.kernels import INTEGERS, REALS, Integers, compiled, inlined
+
+ByBusy = tuple[float, float, float, float]
+"""A value for when no queue is busy, only the first, only the second, and both."""
+
+LANES = 16
+_BY_BUSY = "UniTuple(float64, 4)"
+_JUMPS = ("uint64", *[_BY_BUSY] * 4, INTEGERS, INTEGERS, REALS)
+
+
+@inlined
+def _pick(values: ByBusy, first: int, second: int) -> float:
+    alone = values[1] if first > 0 else values[0]
+    beside_second = values[3] if first > 0 else values[2]
+    return beside_second if second > 0 else alone
+
+
+@inlined
+def _uniform(counter: np.uint64) -> float:
+    """SplitMix64's output for a counter, on [0, 1)."""
+    bits = (counter ^ (counter >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return float(np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11))) * 2.0**-53
+
+
+@inlined
+def _jumps(
+    counter: np.uint64,
+    cuts: tuple[ByBusy, ByBusy, ByBusy],
+    stays: ByBusy,
+    first: Integers,
+    second: Integers,
+    holds: Reals,
+    lanes: int,
+) -> tuple[int, int]:
+    joined_first = joined = 0
+    for step in range(len(holds)):
+        counter += np.uint64(0x9E3779B97F4A7C15)
+        draw, x, y = _uniform(counter), first[step], second[step]
+        holds[step] = _pick(stays, x, y)
+        joins_first = int(draw < _pick(cuts[0], x, y))
+        joins = int(draw < _pick(cuts[1], x, y))
+        leaves_second = int(draw >= _pick(cuts[2], x, y))
+        first[step + lanes] = x + joins_first - (1 - joins - leaves_second)
+        second[step + lanes] = y + (joins - joins_first) - leaves_second
+        joined_first += joins_first
+        joined += joins
+    return joined_first, joined - joined_first
+
+
+@compiled(*_JUMPS)
+def jumps(
+    counter: np.uint64,
+    joins_first: ByBusy,
+    joins: ByBusy,
+    spares_second: ByBusy,
+    stays: ByBusy,
+    first: Integers,
+    second: Integers,
+    holds: Reals,
+) -> tuple[int, int]:
+    """One arrival or departure a step, by cumulative chances. Returns the arrivals to each."""
+    return _jumps(counter, (joins_first, joins, spares_second), stays, first, second, holds, 1)
+
+
+@compiled(*_JUMPS)
+def jumps_abreast(
+    counter: np.uint64,
+    joins_first: ByBusy,
+    joins: ByBusy,
+    spares_second: ByBusy,
+    stays: ByBusy,
+    first: Integers,
+    second: Integers,
+    holds: Reals,
+) -> tuple[int, int]:
+    """`jumps` for LANES independent paths, interleaved so that the loop can be vectorised."""
+    return _jumps(counter, (joins_first, joins, spares_second), stays, first, second, holds, LANES)
+
+
+@compiled(REALS, "float64", "float64", "float64", INTEGERS, INTEGERS, REALS)
+def shorter_queue_jumps(
+    draws: Reals,
+    arrival_chance: float,
+    idle_stay: float,
+    busy_stay: float,
+    served: Integers,
+    other: Integers,
+    holds: Reals,
+) -> int:
+    """One arrival or departure a step. Returns the number of arrivals."""
+    x, y, joined = served[0], other[0], 0
+    for step in range(len(holds)):
+        holds[step] = busy_stay if x else idle_stay
+        arrives = int(draws[step] < arrival_chance) | int(x == 0)
+        joins_other = arrives & int(y < x)
+        x += 2 * arrives - 1 - joins_other
+        y += joins_other
+        moving = y & -int(x == 0)
+        x += moving
+        y -= moving
+        served[step + 1], other[step + 1] = x, y
+        joined += arrives
+    return int(joined)
+
+
+@compiled(REALS, _BY_BUSY, _BY_BUSY, *[INTEGERS] * 4)
+def slots(
+    draws: Reals,
+    first_leaves: ByBusy,
+    second_leaves: ByBusy,
+    joining_first: Integers,
+    joining_second: Integers,
+    first: Integers,
+    second: Integers,
+) -> None:
+    """One slot a step. The two departures exclude each other unless their chances overlap."""
+    x, y = first[0], second[0]
+    for step in range(len(draws)):
+        from_first = int(draws[step] < _pick(first_leaves, x, y))
+        from_second = int(1 - draws[step] <= _pick(second_leaves, x, y))
+        x += joining_first[step] - from_first
+        y += joining_second[step] - from_second
+        first[step + 1], second[step + 1] = x, y

@@ -1,0 +1,82 @@
+"""Which replications to run. The choice depends on the request alone, never on the workers."""
+
+import math
+from collections.abc import Sequence
+
+from scipy.special import ndtri
+
+from solvers.errors import LimitError
+from solvers.simulation.batch import Outcome, Part, steps_of
+from solvers.simulation.estimates import precision_reached
+from solvers.simulation.pace import Pace, pace_of
+from solvers.simulation.schema import MAX_STEPS, SimulationOptions
+from solvers.system import System
+
+BATCHES = 32
+MAX_PARTS = 128
+_LEAST_PART_SECONDS = 0.2
+_DEFAULT_STEPS = 10**7, 2 * 10**8
+# A precision that needs more than this many first rounds is given up, as it may never come.
+_PATIENCE = 100
+_SECONDS_PER_STEP_OF_TAIL = 1e-8
+_SECONDS_PER_STEP_OF_DELAY = 3e-8
+
+
+def first_round_steps(pace: Pace, options: SimulationOptions) -> int:
+    if options.steps is not None:
+        return options.steps
+    if options.precision is None:
+        return min(max(4 * pace.needed, _DEFAULT_STEPS[0]), _DEFAULT_STEPS[1])
+    observations = (ndtri((1 + options.confidence) / 2) / options.precision) ** 2
+    steps = math.ceil(max(observations * max(pace.memory, pace.rarity / 4), pace.needed, 10**5))
+    if steps > MAX_STEPS:
+        raise LimitError(
+            f"this system needs about {steps:.0e} steps for a precision of {options.precision:g}, "
+            f"and the limit is {MAX_STEPS:.0e}; ask for less, or give steps instead",
+            field="precision",
+            limit=MAX_STEPS,
+        )
+    return steps
+
+
+def predicted_seconds(system: System, options: SimulationOptions) -> float:
+    pace = pace_of(system)
+    per_step = (
+        1 / pace.speed
+        + options.wants_tail * _SECONDS_PER_STEP_OF_TAIL
+        + options.wants_delay * _SECONDS_PER_STEP_OF_DELAY
+    )
+    return 0.005 + first_round_steps(pace, options) * per_step
+
+
+def next_round(
+    system: System, options: SimulationOptions, outcomes: Sequence[Outcome]
+) -> list[Part]:
+    pace = pace_of(system)
+    steps = first_round_steps(pace, options)
+    if not outcomes:
+        return _divided(steps, pace, first_index=0)
+    if options.precision is None:
+        return []
+    shortfall = (precision_reached(system, options, outcomes) / options.precision) ** 2
+    done = steps_of(outcomes)
+    left = min(_PATIENCE * steps, MAX_STEPS) - done
+    if shortfall <= 1 or left < steps / 2:
+        return []
+    # Never a small top-up: stopping at the first lucky dip would make the intervals too narrow.
+    more = min(max(1.2 * shortfall - 1, 0.5) * done, left)
+    return _divided(int(more), pace, first_index=len(outcomes))
+
+
+def _divided(steps: int, pace: Pace, first_index: int) -> list[Part]:
+    """A power of two of equal parts, each worth a message and long beside its warm-up."""
+    least = max(pace.speed * _LEAST_PART_SECONDS, 20 * pace.warm_up)
+    count = min(2 ** int(math.log2(max(steps / least, 1))), MAX_PARTS)
+    return [
+        Part(
+            index=first_index + index,
+            steps=steps // count + (index < steps % count),
+            batches=max(BATCHES // count, 1),
+        )
+        for index in range(count)
+    ]
