@@ -1,0 +1,53 @@
+"""The API process that `serve` starts: `python -m service.api PARENT_PID SOCKET_FD`."""
+
+import gc
+import socket
+import sys
+from types import FrameType
+
+import uvicorn
+
+from service.app import create_app
+from service.context import Context
+from service.flags import settings_from_environment
+from service.settings import Settings
+from workers import logs, supervisor
+
+GRACE_SECONDS = 5
+# The event loop waits this long for the GIL, each time it needs it back from a solving thread.
+_SWITCH_SECONDS = 5e-4
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, context: Context) -> None:
+        config = uvicorn.Config(
+            create_app(context),
+            log_config=None,
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            ws="none",
+            timeout_keep_alive=75,
+            timeout_graceful_shutdown=GRACE_SECONDS,
+        )
+        super().__init__(config)
+        self._context = context
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        self._context.draining = True
+        super().handle_exit(sig, frame)
+
+
+def main(parent: int, descriptor: int) -> None:
+    settings = settings_from_environment(Settings)
+    logs.configure(settings.log_level)
+    supervisor.end_with(parent)
+    server = _Server(Context(settings))
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    gc.freeze()  # a full collection of all that was imported would stall the loop
+    logs.log("api ready")
+    server.run([socket.socket(fileno=descriptor)])
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

@@ -1,0 +1,109 @@
+"""The FastAPI application.
+
+To add routes, list their router in `ROUTERS`; those under /v1/ need a key where keys are set. A
+route refuses by raising `SolverError` or `ProblemError`, and has these to build on:
+
+    service.validation.validate     plain JSON to a request type, with the usual messages
+    service.bodies.upload           the larger body limit, for the length of a `with`
+    service.context.off_loop        run work in a thread, under the concurrency limit
+    service.jobs.submit             start a job of a kind in `workers.kinds`, honouring `Prefer`
+    service.problems.documented, service.jobs.ACCEPTED and SUBMISSION_HEADERS     for OpenAPI
+"""
+
+import asyncio
+from functools import cache, partial
+
+from fastapi import APIRouter, FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi_offline import FastAPIOffline
+from starlette.exceptions import HTTPException
+from starlette.routing import compile_path
+
+from service import contract, health, jobs, models, solving
+from service.context import Context
+from service.gateway import Gateway
+from service.negotiation import JSON
+from service.problems import ProblemError
+from service.validation import MAX_ERRORS, invalid, shortened, shown
+from solvers.catalog import MODELS, OPERATIONS
+
+ROUTERS: list[APIRouter] = [
+    health.router,
+    jobs.router,
+    models.router,
+]
+
+
+def create_app(context: Context) -> FastAPI:
+    app = FastAPIOffline(
+        title=contract.TITLE,
+        redoc_url=None,
+        lifespan=lambda app: context.running(),
+        # Swagger UI would otherwise send the document's address to a public validator.
+        swagger_ui_parameters={"validatorUrl": None, "docExpansion": "none"},
+        exception_handlers={HTTPException: _refuse, RequestValidationError: _refuse_parameters},
+    )
+    _serve_contract(app)
+    for router in ROUTERS:
+        app.include_router(router)
+    for operation in OPERATIONS.values():
+        # Built now, so that no request waits for it.
+        _ = operation.request_type, operation.answer_type
+    direct = {models.path_of(op): partial(solving.handle, op) for op in OPERATIONS.values()}
+    app.add_middleware(Gateway, context=context, direct=direct)
+    return app
+
+
+def _serve_contract(app: FastAPI) -> None:
+    """In place of FastAPI's route, which would build the document on the event loop."""
+    text, building = cache(partial(contract.text, ROUTERS)), asyncio.Lock()
+
+    async def openapi(request: Request) -> Response:
+        async with building:
+            return Response(await asyncio.to_thread(text), media_type=JSON)
+
+    app.router.routes[:] = [r for r in app.routes if getattr(r, "path", "") != "/openapi.json"]
+    app.add_route("/openapi.json", openapi)
+
+
+async def _refuse(request: Request, error: HTTPException) -> Response:
+    if isinstance(error, ProblemError):
+        return error.response()
+    if error.status_code not in (404, 405):
+        code = "body-too-large" if error.status_code == 413 else "malformed-body"
+        return ProblemError(code, shortened(str(error.detail), 300)).response()
+    path = request.scope["path"]
+    if allowed := _methods(path) or (error.headers or {}).get("Allow"):
+        cause = f"{shown(path)} takes {allowed}, not {shortened(request.method)}"
+        return ProblemError("method-not-allowed", cause).response({"Allow": allowed})
+    return ProblemError("not-found", _what_exists(path)).response()
+
+
+def _methods(path: str) -> str:
+    if path.startswith("/v1/") and tuple(path.split("/")[2:]) in OPERATIONS:
+        return "POST"
+    routes = [route for router in ROUTERS for route in router.routes]
+    matching = [r for r in routes if "{id}" in (p := getattr(r, "path", "")) and _fits(p, path)]
+    return ", ".join(sorted(method for r in matching for method in getattr(r, "methods", ())))
+
+
+def _fits(template: str, path: str) -> bool:
+    return compile_path(template)[0].match(path) is not None
+
+
+def _what_exists(path: str) -> str:
+    steps = path.split("/")
+    cause = f"there is no route {shown(path)}"
+    if len(steps) > 2 and steps[1] == "v1" and (model := MODELS.get(steps[2])):
+        return (
+            f"{cause}; the metrics of {model.name} are {', '.join(m.name for m in model.metrics)}"
+        )
+    return f"{cause}; post to /v1/{{model}}/{{metric}}, where the models are {', '.join(MODELS)}"
+
+
+async def _refuse_parameters(request: Request, error: RequestValidationError) -> Response:
+    faults = [
+        (tuple(fault["loc"][1:]), shortened(fault["msg"].removeprefix("Value error, "), 500))
+        for fault in error.errors()[:MAX_ERRORS]
+    ]
+    return invalid(faults).response()

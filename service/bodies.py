@@ -1,0 +1,65 @@
+"""Limits on request bodies, enforced as the bytes arrive."""
+
+import asyncio
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from starlette.requests import Request
+from starlette.types import Message, Receive
+
+from service.context import Context, context_of
+from service.problems import ProblemError
+from service.settings import MEGABYTE
+
+IDLE_SECONDS = 30
+# A body up to this size is never refused for what others are sending.
+_ALWAYS_ROOM = 65536
+
+
+class BodyGuard:
+    """Stands between every route and its request's body."""
+
+    def __init__(self, context: Context, headers: dict[bytes, bytes], receive: Receive) -> None:
+        self.limit_mb = context.settings.max_body_mb
+        self.in_memory = True
+        self._quota, self._headers, self._receive = context.body_bytes, headers, receive
+        self._received = self._charged = 0
+        self._complete = False
+
+    async def receive(self) -> Message:
+        if self._complete:
+            return await self._receive()
+        if self._headers.get(b"content-encoding", b"identity").lower() != b"identity":
+            raise ProblemError("unsupported-encoding", "send the body without a Content-Encoding")
+        self._require_within_limit(int(self._headers.get(b"content-length", 0)))
+        try:
+            async with asyncio.timeout(IDLE_SECONDS):
+                message = await self._receive()
+        except TimeoutError:
+            cause = f"no more of the body came for {IDLE_SECONDS} s"
+            raise ProblemError("request-timeout", cause) from None
+        size = len(message.get("body", b""))
+        self._received += size
+        self._complete = not message.get("more_body")
+        self._require_within_limit(self._received)
+        if self.in_memory and self._received > _ALWAYS_ROOM:
+            self._quota.take(size)
+            self._charged += size
+        return message
+
+    def close(self) -> None:
+        self._quota.give_back(self._charged)
+
+    def _require_within_limit(self, size: int) -> None:
+        if size > (limit := self.limit_mb * MEGABYTE):
+            cause = f"the body is larger than this route's limit of {self.limit_mb} MB"
+            raise ProblemError("body-too-large", cause, limit=limit)
+
+
+@contextmanager
+def upload(request: Request) -> Iterator[None]:
+    """Read and work on a large body inside this: it has the upload limits, not the JSON one."""
+    context, guard = context_of(request), request.scope["body_guard"]
+    with context.uploads.held():
+        guard.limit_mb, guard.in_memory = context.settings.max_upload_mb, False
+        yield

@@ -1,0 +1,63 @@
+"""The `coupled-queues` command."""
+
+import os
+import sys
+from argparse import ArgumentParser
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.metadata import version
+
+from service.environment import prepare_numerics
+
+# Each is a module of service.commands with `add_arguments(parser)` and `run(arguments) -> int`.
+# Only the one that is called gets imported.
+COMMANDS = {
+    "serve": "start the API, a worker and the embedded job store; with --redis-url, the API alone",
+    "worker": "run jobs from a shared Redis",
+    "solve": "answer one request body in this process",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    prepare_numerics()
+    from service.flags import default_to_variables
+    from service.problems import ProblemError
+    from solvers import SolverError
+    from workers.errors import StartError
+
+    parser = ArgumentParser(
+        prog="coupled-queues",
+        description="Exact answers for two queues that share a server, a scheduler or a source.",
+    )
+    parser.add_argument("--version", action="version", version=version("coupled-queues"))
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        if words[:1] == [name]:
+            module = import_module(f"service.commands.{name}")
+            module.add_arguments(command)
+            default_to_variables(command)
+            command.set_defaults(run=module.run)
+    arguments = parser.parse_args(words)
+    try:
+        status = int(arguments.run(arguments))
+        sys.stdout.flush()
+    except (StartError, OSError) as error:
+        if isinstance(error, BrokenPipeError):  # as under `| head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0
+        return _complain(str(error))
+    except ProblemError as problem:
+        return _complain(problem.detail)
+    except SolverError as refusal:
+        return _complain(f"{refusal.field}: {refusal}" if refusal.field else str(refusal))
+    except KeyboardInterrupt:
+        return 130
+    return status
+
+
+def _complain(cause: str) -> int:
+    printable = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in cause)
+    print(f"coupled-queues: {printable}", file=sys.stderr)
+    return 1

@@ -1,0 +1,1 @@
+"""The sub-commands of `coupled-queues`, listed in `service.cli.COMMANDS`."""

@@ -1,0 +1,74 @@
+"""What the routes of one API process share."""
+
+import threading
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from typing import TypeVar
+
+from starlette.requests import Request
+
+from service.capacity import Quota, Threads
+from service.settings import MEGABYTE, Settings
+from service.telemetry import Telemetry
+from workers import logs
+from workers.broker import Dispatcher
+from workers.client import JobClient, JobLimits
+
+T = TypeVar("T")
+
+
+class Context:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        limits = JobLimits(
+            max_jobs=settings.max_queued_jobs,
+            max_bytes=settings.max_queued_mb * MEGABYTE,
+            time_limit=settings.job_time_limit_seconds,
+            retention=settings.retention_seconds,
+        )
+        self.jobs = JobClient(settings.store_url, limits)
+        # Apart, so that no request waits in line behind a much more expensive one.
+        self.quick = Threads("quick solves", 2, settings.max_solves)
+        self.slow = Threads("slow solves", 2, settings.max_solves)
+        self.bulk = Threads("uploads", 1, settings.max_solves)
+        self.uploads = Quota(settings.max_uploads, "concurrent uploads")
+        self.followers = Quota(settings.max_followers, "event streams and waiting requests")
+        self.body_bytes = Quota(4 * settings.max_body_mb * MEGABYTE, "bytes of bodies in progress")
+        self.telemetry = Telemetry(lambda: self.quick.quota.used + self.slow.quota.used)
+        self.draining = False
+        """Set when the process is told to stop, so that waits and streams end."""
+        self._work_added = threading.Event()
+
+    def dispatch_soon(self) -> None:
+        self._work_added.set()
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        threading.Thread(target=self._dispatch, daemon=True).start()
+        try:
+            yield
+        finally:
+            self.draining = True
+            for threads in (self.quick, self.slow, self.bulk):
+                threads.close()
+            await self.jobs.close()
+
+    def _dispatch(self) -> None:
+        dispatcher = Dispatcher(self.settings.store_url, self.settings.lease_seconds)
+        while not self.draining:
+            self._work_added.clear()
+            try:
+                dispatcher.tend()
+            except Exception:
+                logs.log_exception("upkeep raised")
+            self._work_added.wait(dispatcher.interval)
+
+
+def context_of(request: Request) -> Context:
+    context: Context = request.scope["context"]
+    return context
+
+
+async def off_loop(request: Request, work: Callable[[], T]) -> T:
+    """Run work of up to some seconds, such as reading a log, where it holds up no solve."""
+    return await context_of(request).bulk.run(work)

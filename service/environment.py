@@ -1,0 +1,22 @@
+"""What NumPy and numba must be told before they load."""
+
+import atexit
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+
+def prepare_numerics() -> None:
+    # The matrices are small, and the processes are already one to a core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if "NUMBA_CACHE_DIR" not in os.environ and not _numba_has_a_cache():
+        directory = os.environ["NUMBA_CACHE_DIR"] = tempfile.mkdtemp(prefix="coupled-queues-")
+        atexit.register(shutil.rmtree, directory, ignore_errors=True)
+
+
+def _numba_has_a_cache() -> bool:
+    """numba writes beside the source or else in the user's cache, and fails if it can't."""
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    nearest = next(path for path in (cache, *cache.parents) if os.path.exists(path))
+    return os.access(Path(__file__).parent, os.W_OK) or os.access(nearest, os.W_OK)

@@ -1,0 +1,76 @@
+"""What running one part of a job means, in terms of the solvers."""
+
+import json
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+from pydantic import ValidationError
+
+from solvers import Answer, SolverError, catalog
+from solvers.entry import InParts
+from solvers.errors import InaccurateError
+from solvers.operation import system_of
+from solvers.progress import stage
+from solvers.schema import Options
+from workers.kinds import KINDS
+from workers.leases import Ending, Lease, LeaseStore
+from workers.records import FORMAT, Failure, Result
+
+
+class Outcome(NamedTuple):
+    ending: Ending
+    texts: tuple[str, ...] = ()
+
+
+class Patiently(Protocol):
+    def __call__(self, read: Callable[[Lease], Any], lease: Lease, /) -> Any: ...
+
+
+def failed(failure: Failure) -> Outcome:
+    return Outcome("failed", (failure.text(),))
+
+
+class PartRunner:
+    def __init__(self, store: LeaseStore, patiently: Patiently) -> None:
+        self._store = store
+        self._patiently = patiently
+        self._parsed: tuple[str, Options] | None = None
+
+    def run(self, lease: Lease) -> Outcome:
+        if lease.format > FORMAT:
+            return failed(Failure("internal-error", "the job is from a later release"))
+        try:
+            return self._other(lease) if lease.kind in KINDS else self._operation(lease)
+        except SolverError as refusal:
+            return failed(Failure.of(refusal))
+        except (ArithmeticError, ValidationError):
+            breakdown = InaccurateError("the work ran out of floating-point range", field="system")
+            return failed(Failure.of(breakdown))
+
+    def _other(self, lease: Lease) -> Outcome:
+        request = self._patiently(self._store.request, lease)
+        return _answered(KINDS[lease.kind](request, self._patiently(self._store.attachment, lease)))
+
+    def _operation(self, lease: Lease) -> Outcome:
+        operation = catalog.find(*lease.kind.split("/"))
+        if self._parsed is None or self._parsed[0] != lease.job:
+            stored = self._patiently(self._store.request, lease)
+            self._parsed = lease.job, operation.request_type.model_validate(stored)
+        request = self._parsed[1]
+        method, system = operation.candidates(request)[0], system_of(request)
+        work = method.solve
+        if lease.lane == "short" or not isinstance(work, InParts):
+            return _answered(operation.solve(request))
+        if lease.part != "lead":
+            return Outcome("done", (json.dumps(work.run_part(system, request, lease.description)),))
+        outcomes = self._patiently(self._store.outcomes, lease)
+        with stage(0, 0):  # only the numbered parts count as progress
+            if parts := work.next_round(system, request, outcomes):
+                return Outcome("split", (json.dumps([json.dumps(part) for part in parts]),))
+            solution = work.merge(system, request, outcomes)
+        return _answered(operation.answer(request, method, solution))
+
+
+def _answered(answer: Answer[Any]) -> Outcome:
+    result = Result.of(answer)
+    return Outcome("succeeded", (result.json,) if result.csv is None else (result.json, result.csv))
