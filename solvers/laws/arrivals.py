@@ -29,6 +29,11 @@ class ArrivalLaw(Frozen):
     def largest(self) -> Pair[float]:
         """The most arrivals that each queue can get in a slot; infinite if there is no bound."""
 
+    @property
+    @abstractmethod
+    def lumpiness(self) -> Pair[int]:
+        """The largest batch that a table gives each queue; 1 for the smooth, named laws."""
+
     @abstractmethod
     def binomial_moment(self, first: int, second: int) -> float:
         """E[(a1 choose first) (a2 choose second)], for orders that are not both 0."""
@@ -37,12 +42,16 @@ class ArrivalLaw(Frozen):
     def deficit(self, w1: Values, w2: Values) -> Values:
         """1 - A."""
 
+    def own_deficit(self, w1: Values, w2: Values) -> Values:
+        """A(1, z2) - A(z1, z2), accurate even where queue 1 gets a tiny part of the arrivals."""
+        return np.asarray(self.deficit(w1, w2) - self.deficit(np.zeros(()), w2))
+
     @abstractmethod
     def slope(self, queue: int, w1: Values, w2: Values) -> Values:
         """The derivative of A in z1 (queue 0) or z2 (queue 1)."""
 
     @abstractmethod
-    def converges(self, z1: float, z2: float) -> bool:
+    def converges(self, z1: Values, z2: Values) -> Values:
         """Whether the series of A converges at these positive arguments."""
 
     @abstractmethod
@@ -62,6 +71,10 @@ class IndependentArrivals(ArrivalLaw):
     def largest(self) -> Pair[float]:
         return self.streams[0].largest, self.streams[1].largest
 
+    @property
+    def lumpiness(self) -> Pair[int]:
+        return self.streams[0].lumpiness, self.streams[1].lumpiness
+
     def binomial_moment(self, first: int, second: int) -> float:
         orders = zip(self.streams, (first, second), strict=True)
         return math.prod(stream.binomial_moment(order) for stream, order in orders if order)
@@ -70,13 +83,16 @@ class IndependentArrivals(ArrivalLaw):
         first, second = self.streams[0].deficit(w1), self.streams[1].deficit(w2)
         return np.asarray(first + second * (1 - first))
 
+    def own_deficit(self, w1: Values, w2: Values) -> Values:
+        return np.asarray(self.streams[0].deficit(w1) * (1 - self.streams[1].deficit(w2)))
+
     def slope(self, queue: int, w1: Values, w2: Values) -> Values:
         own, other = (w2, w1) if queue else (w1, w2)
         rest = 1 - self.streams[1 - queue].deficit(other)
         return np.asarray(self.streams[queue].slope(own) * rest)
 
-    def converges(self, z1: float, z2: float) -> bool:
-        return z1 < self.streams[0].radius and z2 < self.streams[1].radius
+    def converges(self, z1: Values, z2: Values) -> Values:
+        return (z1 < self.streams[0].radius) & (z2 < self.streams[1].radius)
 
     def masses(self, rows: int, columns: int) -> Reals:
         return np.outer(self.streams[0].masses(rows), self.streams[1].masses(columns))
@@ -100,6 +116,10 @@ class SplitArrivals(ArrivalLaw):
         first, second = (self.total.largest if share else 0 for share in self.shares)
         return first, second
 
+    @property
+    def lumpiness(self) -> Pair[int]:
+        return self.total.lumpiness, self.total.lumpiness
+
     def binomial_moment(self, first: int, second: int) -> float:
         chance = math.comb(first + second, first) * self.shares[0] ** first
         return self.total.binomial_moment(first + second) * chance * self.shares[1] ** second
@@ -107,10 +127,17 @@ class SplitArrivals(ArrivalLaw):
     def deficit(self, w1: Values, w2: Values) -> Values:
         return self.total.deficit(self.shares[0] * w1 + self.shares[1] * w2)
 
+    def own_deficit(self, w1: Values, w2: Values) -> Values:
+        step, start = self.shares[0] * w1, self.shares[1] * w2
+        # Over so short a step, two-point Gauss quadrature of the slope beats the difference.
+        slopes = sum(self.total.slope(start + step * (3 + side * 3**0.5) / 6) for side in (-1, 1))
+        length = np.abs(step) * (1 + 3 * self.total.binomial_moment(2) / self.total.rate)
+        return np.where(length < 1e-3, step * slopes / 2, super().own_deficit(w1, w2))
+
     def slope(self, queue: int, w1: Values, w2: Values) -> Values:
         return self.shares[queue] * self.total.slope(self.shares[0] * w1 + self.shares[1] * w2)
 
-    def converges(self, z1: float, z2: float) -> bool:
+    def converges(self, z1: Values, z2: Values) -> Values:
         return self.shares[0] * z1 + self.shares[1] * z2 < self.total.radius
 
     def masses(self, rows: int, columns: int) -> Reals:
@@ -135,6 +162,10 @@ class IdenticalArrivals(ArrivalLaw):
     def largest(self) -> Pair[float]:
         return self.each.largest, self.each.largest
 
+    @property
+    def lumpiness(self) -> Pair[int]:
+        return self.each.lumpiness, self.each.lumpiness
+
     def binomial_moment(self, first: int, second: int) -> float:
         # Two subsets of the same batch, counted by the size of their union.
         return math.fsum(
@@ -150,7 +181,7 @@ class IdenticalArrivals(ArrivalLaw):
     def slope(self, queue: int, w1: Values, w2: Values) -> Values:
         return np.asarray(self.each.slope(w1 + w2 * (1 - w1)) * (1 - (w1 if queue else w2)))
 
-    def converges(self, z1: float, z2: float) -> bool:
+    def converges(self, z1: Values, z2: Values) -> Values:
         return z1 * z2 < self.each.radius
 
     def masses(self, rows: int, columns: int) -> Reals:
@@ -182,8 +213,8 @@ class _Polynomials:
         used = np.nonzero(table)
         self.masses = table[: used[0].max() + 1, : used[1].max() + 1] / math.fsum(table.flat)
         beyond = np.pad(self.masses, ((0, 1), (0, 1)))
-        self.first_exceeds = np.cumsum(beyond.sum(1)[:0:-1])[::-1, None]
-        self.second_exceeds = np.cumsum(beyond[:-1, :0:-1], axis=1)[:, ::-1]
+        self.first_exceeds = np.cumsum(beyond[:0:-1, :-1], axis=0)[::-1].copy()
+        self.second_exceeds = np.cumsum(beyond.sum(0)[:0:-1])[None, ::-1].copy()
         self.slopes = polyder(self.masses, axis=0), polyder(self.masses, axis=1)
 
 
@@ -214,21 +245,27 @@ class ArrivalTable(ArrivalLaw):
         rows, columns = self._polynomials.masses.shape
         return rows - 1, columns - 1
 
+    @property
+    def lumpiness(self) -> Pair[int]:
+        return int(self.largest[0]), int(self.largest[1])
+
     def binomial_moment(self, first: int, second: int) -> float:
         table = self._polynomials.masses
         i, j = np.ogrid[: table.shape[0], : table.shape[1]]
         return math.fsum((binom(i, first) * binom(j, second) * table).flat)
 
     def deficit(self, w1: Values, w2: Values) -> Values:
-        first = _evaluate(self._polynomials.first_exceeds, 1 - w1, np.ones(()))
-        second = _evaluate(self._polynomials.second_exceeds, 1 - w1, 1 - w2)
-        return np.asarray(w1 * first + w2 * second)
+        second = _evaluate(self._polynomials.second_exceeds, np.ones(()), 1 - w2)
+        return np.asarray(self.own_deficit(w1, w2) + w2 * second)
+
+    def own_deficit(self, w1: Values, w2: Values) -> Values:
+        return np.asarray(w1 * _evaluate(self._polynomials.first_exceeds, 1 - w1, 1 - w2))
 
     def slope(self, queue: int, w1: Values, w2: Values) -> Values:
         return _evaluate(self._polynomials.slopes[queue], 1 - w1, 1 - w2)
 
-    def converges(self, z1: float, z2: float) -> bool:
-        return True
+    def converges(self, z1: Values, z2: Values) -> Values:
+        return np.isfinite(z1 + z2)
 
     def masses(self, rows: int, columns: int) -> Reals:
         return np.pad(self._polynomials.masses, ((0, rows), (0, columns)))[:rows, :columns]

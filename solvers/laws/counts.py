@@ -50,6 +50,11 @@ class CountLaw(Frozen):
         """The largest count that can occur; infinite if there is none."""
         return math.inf if self.rate else 0
 
+    @property
+    def lumpiness(self) -> int:
+        """The largest batch of a table, which makes A ripple along a circle; else 1."""
+        return 1
+
     @abstractmethod
     def binomial_moment(self, order: int) -> float:
         """E[count choose order], for an order of at least 1."""
@@ -137,7 +142,7 @@ class Binomial(CountLaw):
         step = self.mean * w / self.n
         if self.n <= 8 or (not np.iscomplexobj(w) and np.any(step >= 1)):
             return _one_less_power(step, self.n)
-        return -np.expm1(self.n * log1p(-step))
+        return np.asarray(-np.expm1(self.n * log1p(-step)))
 
     def slope(self, w: Values) -> Values:
         return self.mean * (1 - self.mean * w / self.n) ** (self.n - 1)
@@ -245,7 +250,8 @@ class CountTable(CountLaw):
 
     @property
     def _masses(self) -> Reals:
-        return np.trim_zeros(np.array(self.probabilities), "b") / math.fsum(self.probabilities)
+        masses: Reals = np.trim_zeros(np.array(self.probabilities), "b")
+        return masses / math.fsum(self.probabilities)
 
     @cached_property
     def _exceedances(self) -> tuple[float, ...]:
@@ -261,6 +267,10 @@ class CountTable(CountLaw):
 
     @property
     def largest(self) -> float:
+        return len(self._masses) - 1
+
+    @property
+    def lumpiness(self) -> int:
         return len(self._masses) - 1
 
     def binomial_moment(self, order: int) -> float:

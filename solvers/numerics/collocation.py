@@ -1,0 +1,80 @@
+"""Least squares for the boundary functions of a kernel equation, with an estimate of its error."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack, qr, solve_triangular
+
+from solvers.numerics.arrays import Reals, Values
+
+REPLICAS = 3
+# Below this, rounding in the normal equations would stall the refinement.
+_LEAST_PIVOT = 1e-5
+# A residual shows only the part of the rows' errors that the fit could not absorb.
+_ABSORBED = 10.0
+
+
+@dataclass(frozen=True)
+class Fit:
+    coefficients: Values
+    """A column for the solution, then `REPLICAS` for equations shaken by as much as they miss.
+
+    Whatever is computed from all columns shows its own error as their `spread`.
+    """
+    misses: Reals
+    """By how much each scaled equation is missed."""
+
+    @property
+    def residual(self) -> float:
+        return float(self.misses.max())
+
+
+def spread(values: Values) -> Reals:
+    """The largest distance of a replica from the solution, along the last axis."""
+    return np.asarray(np.abs(values[..., 1:] - values[..., :1]).max(axis=-1, initial=0), float)
+
+
+def collocate(rows: Values, right_side: Values, doubt: Reals | float = 0.0) -> Fit:
+    """The real x that best solves `rows @ x = right_side`, each complex row being two real ones.
+
+    Scale each equation so that its terms are of order 1 at the solution. The matrix is factored
+    in double precision and the solution refined in the precision of the arguments. `doubt` is any
+    known error of the right side.
+    """
+    matrix = np.concatenate((rows.real, rows.imag))
+    target = np.concatenate((right_side.real, right_side.imag))
+    norms = np.sqrt(np.einsum("ij,ij->j", matrix, matrix)).astype(float)
+    solve = _least_squares(np.asarray(matrix / norms, float))
+    x = np.zeros(len(norms), matrix.dtype)
+    miss = target
+    for _ in range(3 if matrix.dtype == float else 4):
+        x += solve(miss.astype(float)) / norms
+        miss = target - matrix @ x
+    rounding = np.finfo(matrix.dtype).eps * (np.abs(matrix) @ np.abs(x) + np.abs(target))
+    moduli = np.hypot(*miss.reshape(2, -1)).astype(float)
+    # A miss oscillates along the nodes, so take its envelope.
+    envelope = np.maximum(moduli, np.maximum(np.roll(moduli, 1), np.roll(moduli, -1)))
+    noise = np.tile(_ABSORBED * envelope + doubt, 2) + rounding.astype(float)
+    shaken = solve(noise[:, None] * _SIGNS[np.arange(len(noise)) % len(_SIGNS)]) / norms[:, None]
+    return Fit(np.column_stack((x, x[:, None] + shaken)), moduli)
+
+
+_SIGNS = np.random.default_rng(0).choice([-1.0, 1.0], (4096, REPLICAS))
+
+
+def _least_squares(matrix: Reals) -> Callable[[Reals], Reals]:
+    """A solver for columns of unit length: by Cholesky where that is safe, and else by QR."""
+    factor, failed = lapack.dpotrf(matrix.T @ matrix, clean=False)
+    if not failed and factor.diagonal().min() > _LEAST_PIVOT:
+        return lambda target: lapack.dpotrs(factor, matrix.T @ target)[0]
+    q, r, order = qr(matrix, mode="economic", pivoting=True, check_finite=False)
+    rank = np.count_nonzero(np.abs(r.diagonal()) > 1e-15)
+
+    def solve(target: Reals) -> Reals:
+        x = np.zeros((matrix.shape[1], *target.shape[1:]))
+        projected = q[:, :rank].T @ target
+        x[order[:rank]] = solve_triangular(r[:rank, :rank], projected, check_finite=False)
+        return x
+
+    return solve

@@ -1,0 +1,111 @@
+"""Exceedance probabilities and quantiles from any function that gives P(X > t) with its error."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.accuracy import TAIL_FLOOR, ErrorLedger
+from solvers.numerics.arrays import EPSILON, Reals
+from solvers.numerics.inversion import Inverse, Transform
+
+_SECTIONS = np.linspace(0, 1, 13)
+
+
+@dataclass(frozen=True)
+class Survival:
+    at: Callable[[Reals], tuple[Reals, Reals]]
+    """P(X > t) at each t, and its absolute error."""
+    bound: Callable[[Reals], Reals]
+    """For each probability, a t from which P(X > t) is no larger."""
+    lattice: bool
+    floor: float = TAIL_FLOOR
+    """Probabilities below this have their error measured against it."""
+
+    @staticmethod
+    def of(transform: Transform, tolerance: float) -> "Survival":
+        """From the transform of t -> P(X > t)."""
+        inverse = Inverse(transform, tolerance)
+        return Survival(inverse, inverse.bound, transform.lattice)
+
+    @staticmethod
+    def of_table(exceedances: Sequence[float]) -> "Survival":
+        """From P(X > 0), P(X > 1), ... of a bounded count."""
+        table = np.append(exceedances, 0.0)
+
+        def at(levels: Reals) -> tuple[Reals, Reals]:
+            values = table[np.minimum(levels, len(exceedances)).astype(int)]
+            return values, EPSILON * values
+
+        return Survival(at, lambda chances: np.full_like(chances, len(exceedances)), lattice=True)
+
+    def exceedance(self, times: Sequence[float], name: str, ledger: ErrorLedger) -> list[float]:
+        """P(X > t) for each t: never negative, and never rising with t."""
+        asked = np.array(times, float)
+        distinct, places = np.unique(
+            np.floor(asked) if self.lattice else asked, return_inverse=True
+        )
+        values = ledger.probabilities(name, *self.at(distinct), floor=self.floor)
+        return list(np.minimum.accumulate(values)[places].tolist())
+
+    def quantiles(self, quantiles: Sequence[float], ledger: ErrorLedger) -> list[float]:
+        """The least t with P(X <= t) >= q for each q."""
+        if not quantiles:
+            return []
+        chances = 1 - np.array(quantiles)
+        high = self.bound(chances)
+        if not np.isfinite(high).all():
+            raise FloatingPointError("no finite bound on a quantile")
+        search = self._whole_quantiles if self.lattice else self._real_quantiles
+        return list(search(chances, high, ledger).tolist())
+
+    def _on_grid(self, grid: Reals) -> tuple[Reals, Reals]:
+        values, errors = self.at(grid.ravel())
+        return values.reshape(grid.shape), errors.reshape(grid.shape)
+
+    def _whole_quantiles(self, chances: Reals, high: Reals, ledger: ErrorLedger) -> Reals:
+        low, high = np.full_like(chances, -1), np.ceil(high)
+        rows, limit = np.arange(len(chances)), chances[:, None]
+        while (high - low > 1 + 2 * EPSILON * high).any():
+            grid = np.ceil(low[:, None] + (high - low)[:, None] * _SECTIONS)
+            values, errors = self._on_grid(grid[:, 1:-1])
+            # A tie, such as the median of a queue that is empty half the time, counts as met.
+            met = values <= limit + np.minimum(errors, ledger.tolerance * limit) + EPSILON / 2
+            first = np.column_stack((met, np.ones(len(rows), bool))).argmax(axis=1)
+            low, high = grid[rows, first], grid[rows, first + 1]
+        values, errors = self._on_grid(np.column_stack((np.maximum(high - 1, 0), high)))
+        in_doubt = np.abs(values - limit) < errors
+        ledger.add(limit, np.where(in_doubt, errors, 0))
+        return high
+
+    def _real_quantiles(self, chances: Reals, high: Reals, ledger: ErrorLedger) -> Reals:
+        result = np.zeros_like(chances)
+        start, start_error = self.at(np.zeros(1))
+        open_ = np.flatnonzero(start > chances + start_error + EPSILON / 2)
+        low, high, limit = result[open_], high[open_], chances[open_]
+        rows = np.arange(len(open_))
+        grid = high[:, None] * _SECTIONS
+        for _ in range(60 if len(open_) else 0):
+            values, errors = self._on_grid(grid)
+            met = values <= limit[:, None]
+            met[:, 0], met[:, -1] = False, True
+            first = met.argmax(axis=1)
+            width = high - low
+            low, high = grid[rows, first - 1], grid[rows, first]
+            above, below = values[rows, first - 1], values[rows, first]
+            fall = np.maximum(above - below, 1e-300)
+            result[open_] = guess = low + (high - low) * np.clip((above - limit) / fall, 0, 1)
+            noise = errors[rows, first] + errors[rows, first - 1] + EPSILON * limit
+            if (high - low <= 1e-7 * high).all() or (fall <= 1e3 * noise).all():
+                break
+            # Points crowd round the interpolated root, so the bracket shrinks ever faster.
+            offsets = np.minimum(high - low, width)[:, None] * _CROWDED
+            inner = np.clip(guess[:, None] + offsets, low[:, None], high[:, None])
+            grid = np.column_stack((low, inner, high))
+        if len(open_):
+            bend = (high - low) ** 2 * (fall / limit / (high - low + 1e-300) + 1 / high)
+            ledger.add(result[open_], (high - low) * np.minimum(noise / fall, 1e300) + bend)
+        return result
+
+
+_CROWDED = np.array([-0.3, -3e-2, -3e-3, -3e-4, 3e-4, 3e-3, 3e-2, 0.3])
