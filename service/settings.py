@@ -24,7 +24,7 @@ def _data_home() -> Path:
 def _redis_url(url: SecretStr) -> SecretStr:
     from redis.connection import parse_url
 
-    parse_url(url.get_secret_value())
+    parse_url(url.get_secret_value())  # type: ignore[no-untyped-call]
     return url
 
 

@@ -100,7 +100,8 @@ class JobClient:
         for index, start in enumerate(starts):
             batch = self._redis.pipeline()
             batch.hset(key, str(index), attachment[start : start + _CHUNK_BYTES])
-            await _in_time(batch.expire(key, _ABANDONED_UPLOAD_SECONDS).execute())
+            batch.expire(key, _ABANDONED_UPLOAD_SECONDS)
+            await _in_time(batch.execute())
         return len(starts)
 
     async def _call(self, command: str, /, *texts: str, **arguments: object) -> Any:

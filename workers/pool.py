@@ -37,7 +37,7 @@ class Worker:
 
     def run(self) -> None:
         os.nice(_NICENESS)
-        getattr(simulation, "warm_up", lambda: None)()
+        simulation.warm_up()
         self._dispatcher.app.loader.import_default_modules()
         gc.freeze()  # or the children's collections would copy every page that they share
         logs.log("worker ready", worker=self._name, processes=len(self._children))
