@@ -40,6 +40,8 @@ class LevelLaw:
     positions: int
     reach: int
     """The levels from here on hold a negligible probability."""
+    depth: float
+    """The truncation neglects a probability of about exp(-depth)."""
     error: float = EPSILON
     """The relative error of `ratios`."""
 

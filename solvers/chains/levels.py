@@ -77,7 +77,9 @@ class LevelChain:
         for block in blocks[2:]:
             progress.checkpoint()
             block[:] = block @ times
-        return LevelLaw(self.queue, sources, blocks[2:], self.rules.positions, self.reach, error)
+        return LevelLaw(
+            self.queue, sources, blocks[2:], self.rules.positions, self.reach, self.depth, error
+        )
 
     def _descent(self, blocks: Reals) -> tuple[Reals, float]:
         reducing, iterating = self._passage_seconds

@@ -1,8 +1,8 @@
 """`method: "chain"` for the metrics of the stationary queue lengths, in all six models.
 
 The chain is built from the rules in `rules.py`. One queue stays unbounded and the other is cut
-(`levels.py`), or in shorter-queue polling both are (`visits.py`); `stationary.py` chooses where, and
-estimates the error. The time grows with the cube of the cut queue's reach and hardly with the
+(`levels.py`), or in shorter-queue polling both are (`visits.py`); `stationary.py` chooses where,
+and estimates the error. The time grows with the cube of the cut queue's reach and hardly with the
 other's, so the method suits moderate loads, and any load at which one queue stays short.
 """
 
@@ -222,6 +222,13 @@ class Joint(NamedTuple):
     """Of the total probability and of the first two moments of each queue."""
 
 
+def joint_seconds(chain: Chain) -> float:
+    entries = chain.reach * chain.phases
+    if entries > MAX_JOINT_ENTRIES:
+        return math.inf
+    return listing_seconds(chain.phases, chain.rise, chain.reach) + 5e-8 * entries
+
+
 def joint_question(system: System, tolerance: float, rarity: float = 3.0) -> Question[Joint]:
     """Its `answer()` is the stationary law as an array; it also has `seconds` and `obstacle`."""
 
@@ -237,13 +244,7 @@ def joint_question(system: System, tolerance: float, rarity: float = 3.0) -> Que
             ledger.add(powers @ values[0].sum(axis=axis), powers @ errors.sum(axis=axis))
         return Joint(values[0], errors, ledger.worst)
 
-    def seconds(chain: Chain) -> float:
-        entries = chain.reach * chain.phases
-        if entries > MAX_JOINT_ENTRIES:
-            return math.inf
-        return listing_seconds(chain.phases, chain.rise, chain.reach) + 5e-8 * entries
-
-    return Question(system, tolerance, measure, conclude, rarity, seconds)
+    return Question(system, tolerance, measure, conclude, rarity, joint_seconds)
 
 
 def stationary_joint(system: System, tolerance: float = 1e-9) -> Joint:

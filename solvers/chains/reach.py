@@ -24,7 +24,7 @@ def _batch_growth(batches: ArrivalLaw, queue: int, own: Reals, other: Reals) -> 
     """log E[exp(own x arrivals to `queue` + other x the rest)], or NaN where it diverges."""
     arguments = -np.expm1(own), -np.expm1(other)
     excess = -batches.deficit(*(arguments[::-1] if queue else arguments))
-    return np.where(excess >= 0, np.log1p(excess), np.nan)
+    return np.where(excess * (own + other) >= 0, np.log1p(excess), np.nan)
 
 
 def growth(rules: Rules, queue: int, own: Reals, other: Reals) -> Reals:
@@ -52,6 +52,15 @@ def growth(rules: Rules, queue: int, own: Reals, other: Reals) -> Reals:
         root = np.sqrt((first - second) ** 2 + 4 * switching[0] * switching[1])
         trace = first + second
         return np.where(trace < 0, 2 * determinant / (trace - root), (trace + root) / 2)
+
+
+def arrival_growth(system: System, rules: Rules, queue: int, tilt: float) -> float:
+    """The same rate for the arrivals to one queue alone."""
+    if rules.batches is None:
+        return system.rates[queue] * math.expm1(tilt)
+    with np.errstate(all="ignore"):  # it may overflow
+        rate = float(_batch_growth(rules.batches, queue, np.array([tilt]), np.zeros(1))[0])
+    return rate if math.isfinite(rate) else tilt
 
 
 def tilt_of_equal_work(rules: Rules, queue: int, own: Reals) -> Reals:

@@ -46,7 +46,7 @@ class Truncations:
 
     @cached_property
     def least_depth(self) -> float:
-        """Where digits begin: a rare queue's values are small, and a heavy load magnifies errors."""
+        """Where digits begin: a rare queue has small values, and a heavy load magnifies errors."""
         system = self.system
         sizes = [*system.queue_loads, *(system.rates if system.slotted else ())]
         rarest = min((size for size in sizes if size), default=1.0)
@@ -54,7 +54,7 @@ class Truncations:
 
     def at(self, depth: float) -> Chain:
         if self.rules.relabels:
-            return VisitChain(self.rules, length_reach(self.decays[0], depth))
+            return VisitChain(self.rules, length_reach(self.decays[0], depth), depth)
         chains = [self._with_level(queue, depth) for queue in (0, 1) if self.system.rates[queue]]
         return min(chains or [self._with_level(0, depth)], key=lambda chain: chain.seconds)
 
@@ -70,7 +70,7 @@ class Truncations:
 
     def law(self, chain: Chain) -> LevelLaw:
         if not any(self.system.rates):
-            return LevelLaw(0, np.ones((1, 1)), np.zeros((0, 1, 1)), 1, 1)
+            return LevelLaw(0, np.ones((1, 1)), np.zeros((0, 1, 1)), 1, 1, math.inf)
         with np.errstate(divide="raise", over="raise", invalid="raise"):
             return chain.solve()
 
@@ -114,7 +114,7 @@ class Question(Generic[OutcomeT]):
 
     @cached_property
     def _plan(self) -> tuple[float, float]:
-        """The first depth, and the time for it and the next: infinite if no digits fit the limit."""
+        """The first depth, and the time for it and the next; infinite if no digit is in reach."""
         least = truncations(self.system).least_depth
         depth = least + self.rarity - math.log(max(self.tolerance, _BEST_TOLERANCE))
         while (seconds := self._seconds(depth) + self._seconds(depth + _STEP)) > MAX_SECONDS:

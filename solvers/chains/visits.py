@@ -21,6 +21,7 @@ from solvers.numerics.arrays import EPSILON, Reals
 class VisitChain:
     rules: Rules
     cap: int
+    depth: float
     rise = 0
 
     @property
@@ -44,10 +45,10 @@ class VisitChain:
         rows = np.concatenate([times for times, _ in self._sweep(starts[None])])
         no_ratios = np.zeros((0, self.phases, self.phases))
         # The tridiagonal solves subtract, which costs about a rounding for each length.
-        return LevelLaw(1, rows, no_ratios, 1, self.reach, EPSILON * self.phases)
+        return LevelLaw(1, rows, no_ratios, 1, self.reach, self.depth, EPSILON * self.phases)
 
     def _sweep(self, entering: Reals) -> Iterator[tuple[Reals, Reals]]:
-        """For each length of queue 2: the time at each length of queue 1, and the rates of ending."""
+        """By length of queue 2: the time at each length of queue 1, and the rates of ending."""
         from scipy.linalg import lapack  # slow to import
 
         first = np.arange(self.phases)

@@ -8,6 +8,7 @@ from solvers.metrics.moments import moments_metric
 from solvers.metrics.stability import STABILITY
 from solvers.metrics.tail import tail_metric
 from solvers.metrics.transform import transform_metric
+from solvers.metrics.transient import ShorterQueueTransientOptions, transient_metric
 from solvers.models.shorter_queue_polling import empty, lengths
 from solvers.models.shorter_queue_polling.chain import CHAIN_MOMENTS
 from solvers.models.shorter_queue_polling.delay import delay
@@ -37,5 +38,6 @@ SHORTER_QUEUE_POLLING = Model(
         tail_metric(*_TAIL, CHAIN_TAIL),
         delay_metric(*_DELAY, result=ShorterQueueDelay),
         transform_metric(*_TRANSFORM, CHAIN_TRANSFORM),
+        transient_metric("shorter-queue-polling", ShorterQueueTransientOptions),
     ),
 )
