@@ -111,3 +111,28 @@ class RationalBasis:
             angles += np.arctan2(2 * self.pairs.real * heights, across).sum(axis=1)
         wanted = (np.arange(count) + 0.5) * (math.pi / 2 * self.size / count)
         return np.asarray(np.exp(np.interp(wanted, angles, np.log(grid))))
+
+    def contour(self, level: float, laps: int) -> tuple[Values, Values]:
+        """A trapezoid rule on the curve outside the unit circle where log |B| = `level`.
+
+        Returns log z and weights for the mean of a function over log z, at the `laps` x size
+        points where B^laps = -exp(laps x level). Singularities on or within the unit circle leave
+        an error of about exp(-laps x level). Only for real poles, and an even number of laps.
+        """
+        count = laps * self.size // 2
+        angles = math.pi * (2 * np.arange(count) + 1) / laps
+        log_z = 2j * np.arctan(self.nodes(count))
+        for rise in (0, 0.3, 0.6, 1, 1, 1, 1, 1):
+            value, slope = self.log_blaschke(log_z)
+            log_z = log_z + (rise * level + 1j * angles - value) / slope
+        weights = 1 / (laps * self.log_blaschke(log_z)[1])
+        return np.append(log_z, log_z.conj()), np.append(weights, weights.conj())
+
+    def log_blaschke(self, log_z: Values) -> tuple[Values, Values]:
+        """log B and its derivative in log z, continuous in the upper half of the z-plane."""
+        poles = self.poles[self.poles != 1]
+        degree = len(self.poles) - len(poles)
+        tangent = np.tanh(log_z / 2)[:, None]
+        value = np.log((poles + tangent) / (poles - tangent)).sum(axis=1)
+        slope = (poles / (poles**2 - tangent**2)).sum(axis=1) * (1 - tangent[:, 0] ** 2)
+        return degree * log_z + value, degree + slope

@@ -1,8 +1,9 @@
 """The catalog's rows for `alternating`."""
 
 from solvers.entry import Model
-from solvers.metrics.stability import STABILITY
+from solvers.metrics.transient import SlottedTransientOptions, transient_metric
 from solvers.models.alternating.system import AlternatingSystem
+from solvers.models.walk.methods import WALK_METRICS
 
 ALTERNATING = Model(
     "alternating",
@@ -15,5 +16,8 @@ ALTERNATING = Model(
         },
         "weight": 0.55,
     },
-    metrics=(STABILITY,),
+    metrics=(
+        *WALK_METRICS,
+        transient_metric("alternating", SlottedTransientOptions),
+    ),
 )

@@ -1,4 +1,5 @@
 from solvers.models.slotted import SlottedSystem
+from solvers.models.walk.walk import Walk
 from solvers.schema import Pair, Probability
 from solvers.system import load_on
 
@@ -14,3 +15,9 @@ class AlternatingSystem(SlottedSystem):
     @property
     def queue_loads(self) -> Pair[float]:
         return load_on(self.rates[0], self.weight), load_on(self.rates[1], 1 - self.weight)
+
+    @property
+    def walk(self) -> Walk:
+        return Walk(
+            self.arrivals, busy=(self.weight, 1 - self.weight), alone=(self.weight, 1 - self.weight)
+        )

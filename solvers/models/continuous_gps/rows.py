@@ -1,13 +1,17 @@
 """The catalog's rows for `continuous-gps`."""
 
 from solvers.entry import Model
-from solvers.metrics.stability import STABILITY
+from solvers.metrics.transient import transient_metric
 from solvers.models.continuous_gps.system import ContinuousGpsSystem
+from solvers.models.walk.methods import WALK_METRICS
 
 CONTINUOUS_GPS = Model(
     "continuous-gps",
     "Poisson arrivals; one exponential server shared by weight",
     ContinuousGpsSystem,
     example={"arrival_rates": [0.5, 0.3], "service_rates": [1, 1], "weight": 0.6},
-    metrics=(STABILITY,),
+    metrics=(
+        *WALK_METRICS,
+        transient_metric("continuous-gps"),
+    ),
 )

@@ -1,3 +1,4 @@
+from solvers.models.walk.walk import PoissonStreams, Walk, pooled_walk
 from solvers.schema import NonNegative, Pair, Positive, Probability
 from solvers.system import System
 
@@ -22,3 +23,9 @@ class ContinuousGpsSystem(System):
     def queue_loads(self) -> Pair[float]:
         first, second = self.service_rates
         return self.rates[0] / first, self.rates[1] / second
+
+    @property
+    def walk(self) -> Walk:
+        return pooled_walk(
+            PoissonStreams(per_unit_time=self.rates), self.service_rates, self.weight
+        )

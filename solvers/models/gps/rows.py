@@ -1,8 +1,9 @@
 """The catalog's rows for `gps`."""
 
 from solvers.entry import Model
-from solvers.metrics.stability import STABILITY
+from solvers.metrics.transient import SlottedTransientOptions, transient_metric
 from solvers.models.gps.system import GpsSystem
+from solvers.models.walk.methods import WALK_METRICS
 
 GPS = Model(
     "gps",
@@ -15,5 +16,8 @@ GPS = Model(
         },
         "weight": 0.6,
     },
-    metrics=(STABILITY,),
+    metrics=(
+        *WALK_METRICS,
+        transient_metric("gps", SlottedTransientOptions),
+    ),
 )

@@ -1,4 +1,5 @@
 from solvers.models.slotted import SlottedSystem
+from solvers.models.walk.walk import Walk, pooled_walk
 from solvers.schema import Pair, PositiveProbability, Probability
 
 
@@ -16,3 +17,7 @@ class GpsSystem(SlottedSystem):
     def queue_loads(self) -> Pair[float]:
         first, second = self.service_probabilities
         return self.rates[0] / first, self.rates[1] / second
+
+    @property
+    def walk(self) -> Walk:
+        return pooled_walk(self.arrivals, self.service_probabilities, self.weight)

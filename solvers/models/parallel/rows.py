@@ -1,8 +1,9 @@
 """The catalog's rows for `parallel`."""
 
 from solvers.entry import Model
-from solvers.metrics.stability import STABILITY
+from solvers.metrics.transient import SlottedTransientOptions, transient_metric
 from solvers.models.parallel.system import ParallelSystem
+from solvers.models.walk.methods import WALK_METRICS
 
 PARALLEL = Model(
     "parallel",
@@ -15,5 +16,8 @@ PARALLEL = Model(
             "fraction": 0.55,
         }
     },
-    metrics=(STABILITY,),
+    metrics=(
+        *WALK_METRICS,
+        transient_metric("parallel", SlottedTransientOptions),
+    ),
 )

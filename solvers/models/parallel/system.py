@@ -1,4 +1,5 @@
 from solvers.models.slotted import SlottedSystem
+from solvers.models.walk.walk import Walk
 from solvers.schema import Pair
 
 
@@ -10,3 +11,7 @@ class ParallelSystem(SlottedSystem):
     @property
     def queue_loads(self) -> Pair[float]:
         return self.rates
+
+    @property
+    def walk(self) -> Walk:
+        return Walk(self.arrivals, (1.0, 1.0), (1.0, 1.0), simultaneous=True)

@@ -1,0 +1,57 @@
+"""From a system to its stationary law, refined until a result meets its tolerance."""
+
+from collections.abc import Callable, Iterator
+from typing import Protocol
+
+from solvers.answer import Solution
+from solvers.entry import ResultT
+from solvers.models.walk.boundary import PriorityBoundary
+from solvers.models.walk.closed_forms import product_law
+from solvers.models.walk.geometry import rough_decays
+from solvers.models.walk.law import StationaryLaw
+from solvers.models.walk.pooled import PooledLaw
+from solvers.models.walk.refinement import fitted_boundaries
+from solvers.models.walk.separate import SeparateLaw
+from solvers.models.walk.walk import Walk
+
+
+class WalkSystem(Protocol):
+    @property
+    def walk(self) -> Walk: ...
+
+
+def has_closed_form(walk: Walk) -> bool:
+    return not all(walk.busy) or product_law(walk) is not None
+
+
+def refined_laws(walk: Walk, tolerance: float) -> Iterator[StationaryLaw]:
+    """The closed form, or else every fit that has a chance of meeting the tolerance."""
+    if law := product_law(walk):
+        yield law
+        return
+    decays = rough_decays(walk)
+    if not all(walk.busy):
+        yield PooledLaw(walk, PriorityBoundary(walk), decays)
+        return
+    kind = PooledLaw if walk.pooled else SeparateLaw
+    passed_over = None
+    for boundary in fitted_boundaries(walk, decays, tolerance):
+        passed_over = boundary
+        if max(boundary.residuals) < max(10 * tolerance, 30 * walk.conditioning):
+            passed_over = None
+            yield kind(walk, boundary, decays)
+    if passed_over:
+        yield kind(walk, passed_over, decays)
+
+
+def refined_solution(
+    walk: Walk, tolerance: float, compute: Callable[[StationaryLaw], Solution[ResultT]]
+) -> Solution[ResultT]:
+    """Stops at the tolerance, or when two better fits in a row bring no better result."""
+    laws = refined_laws(walk, tolerance)
+    best, stalls = compute(next(laws)), 0
+    while best.relative_error > tolerance and stalls < 2 and (law := next(laws, None)):
+        solution = compute(law)
+        stalls = 0 if solution.relative_error < best.relative_error / 2 else stalls + 1
+        best = min(best, solution, key=lambda one: one.relative_error)
+    return best

@@ -1,0 +1,104 @@
+"""The law of two queues that share a server by weight."""
+
+from functools import cached_property
+
+import numpy as np
+
+from solvers.metrics.moments import MomentEstimates
+from solvers.models.walk.kernel_law import KernelLaw
+from solvers.models.walk.length import Length
+from solvers.models.walk.single import SingleQueue
+from solvers.models.walk.singularity import dominant_singularity
+from solvers.models.walk.tagged import priority_delay, shared_delay
+from solvers.models.walk.taylor import most_accurate
+from solvers.models.walk.walk import ONE, Point
+from solvers.numerics.arrays import Values
+from solvers.numerics.estimate import Estimate
+from solvers.numerics.survival import Survival
+from solvers.schema import Pair
+
+
+class PooledLaw(KernelLaw):
+    def _favoured(self, queue: int) -> SingleQueue | None:
+        """The queue on its own, if it has strict priority."""
+        return None if self.walk.busy[1 - queue] else SingleQueue(self.walk.facing(queue))
+
+    def means(self) -> Pair[Estimate]:
+        own = {queue: side.own_first() for queue, side in self._sides.items()}
+        other = {1 - queue: side.other_first(own[queue]) for queue, side in self._sides.items()}
+        first, second = (most_accurate(way[i] for way in (own, other) if i in way) for i in (0, 1))
+        return -first, -second
+
+    def moments(self, tolerance: float) -> MomentEstimates:
+        sides, first = self._sides, [-mean for mean in self.means()]
+        own = {queue: side.own_second(first[queue]) for queue, side in sides.items()}
+        covariance = most_accurate(
+            side.covariance(first[1 - queue], first[queue], own[queue])
+            for queue, side in sides.items()
+        )
+        product = covariance + first[0] * first[1]
+        other = {
+            1 - queue: side.other_second(first[1 - queue], first[queue], product)
+            for queue, side in sides.items()
+        }
+        second = [most_accurate(way[i] for way in (own, other) if i in way) for i in (0, 1)]
+        (mean1, variance1), (mean2, variance2) = (
+            favoured.mean_and_variance
+            if (favoured := self._favoured(i))
+            else (-first[i], 2 * second[i] + first[i] * (1 - first[i]))
+            for i in (0, 1)
+        )
+        return MomentEstimates(
+            (mean1, mean2),
+            (variance1, variance2),
+            (self._empty_probability(0, tolerance), self._empty_probability(1, tolerance)),
+            covariance,
+            self.boundary.estimate(self.boundary.both_empty),
+        )
+
+    def _empty_probability(self, queue: int, tolerance: float) -> Estimate:
+        """U(0, 0) plus the other queue's boundary function at 1, over this queue's weight."""
+        if favoured := self._favoured(queue):
+            return favoured.empty_probability
+        weight = self.walk.busy[queue] / self.walk.alone[queue]
+        both_empty = self.boundary.estimate(self.boundary.both_empty)
+        direct = both_empty + self.boundary.estimate(self.boundary.at_one(1 - queue)) / weight
+        if direct.error <= tolerance / 10 * direct.value:
+            return direct
+        points = Point.at(np.array([0j])), Point.at(np.array([1 + 0j]))
+        value, error = self.transform(points[queue], points[1 - queue], tolerance)
+        return most_accurate((direct, Estimate(float(value[0].real), float(error[0]))))
+
+    @cached_property
+    def _lengths(self) -> list[Length]:
+        return [self._length(queue) for queue in (0, 1)]
+
+    def _length(self, queue: int) -> Length:
+        if favoured := self._favoured(queue):
+            return favoured.length
+        walk = self.walk.facing(queue)
+
+        def tail(at: Point) -> Values:
+            """(phi - lambda u - mu u (F(z) - F(1))) / (w (phi - p u)), with phi = D / M."""
+            kernel, _, deficit = walk.kernel(at, ONE)
+            gain = walk.rates[0] + walk.alone[0] * (
+                self.boundary.at(queue, at) - self.boundary.at_one(queue)
+            )
+            return np.asarray((deficit * at.z / at.w - walk.carried(deficit) * gain.T) / kernel).T
+
+        return Length(walk, tail, *dominant_singularity(walk), 2 * walk.conditioning)
+
+    def length(self, queue: int) -> Length:
+        return self._lengths[queue]
+
+    def _decay(self, queue: int) -> float:
+        return self.length(queue).decay
+
+    def delay(self, queue: int, tolerance: float) -> Survival:
+        if favoured := self._favoured(queue):
+            return favoured.delay(tolerance)
+        if not self.walk.slotted:
+            return self.length(queue).poisson_delay(tolerance)
+        if not self.walk.busy[queue]:
+            return priority_delay(self.walk.facing(queue), tolerance)
+        return shared_delay(self, queue, tolerance)

@@ -1,0 +1,176 @@
+"""The delay of a customer of queue 1 under a pooled server, in slotted time.
+
+While the customer waits, queue 1 is never empty, so queue 2 runs on its own with arrivals A2. The
+customers up to and including the tagged one, and queue 2, start from
+
+    W(z1, z2) = (U / A) (A2(z2) - A(z1, z2)) / (lambda1 u1).
+
+Their first passage to z1^0 has the kernel 1 - x A2(z2) (1 + s), with zero z2 = Y(z1; x). As Y is
+analytic outside the circle, one Cauchy integral separates the two unknown functions, and
+
+    E[x^delay] = W(v, 1) - x mu1 (1 - v) mean over log z of  W(z, Y) / (x A2(Y) a(z, Y) (z - v)),
+
+where v = x p1 / (1 - x (1 - p1)) and a = mu1 u1 - mu2 u2. The circles in z and x are widened
+nearly as far as the transform converges, so that far exceedances keep most of their digits.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from solvers import progress
+from solvers.models.walk.geometry import along_work, convergence_points, work_pole
+from solvers.models.walk.kernel_law import KernelLaw
+from solvers.models.walk.roots import slotted_root
+from solvers.models.walk.walk import ONE, Point, Walk
+from solvers.numerics.arrays import Values, log1p
+from solvers.numerics.basis import RationalBasis
+from solvers.numerics.expansion import Expansion, expand
+from solvers.numerics.inversion import Transform
+from solvers.numerics.survival import Survival
+
+# The part of the way to the edge of convergence that the circles are widened by.
+_TILT = 0.9
+# On the contour |B| = exp(7.5): 4 laps then alias to exp(-30), and noise grows by under 2000.
+_LEVEL, _LAPS = 7.5, 4
+_CHUNK = 1 << 14
+
+
+def _other_root(walk: Walk, first: Point, slot: Point) -> Point:
+    """Y(z1; x), for x = `slot`."""
+
+    def inflow(index: Any, w2: Values) -> tuple[Values, Values]:
+        x = slot.take(index)
+        deficit = walk.arrivals.deficit(ONE.w, w2)
+        return x.w + x.z * deficit, x.z * walk.arrivals.slope(1, ONE.w, w2)
+
+    return slotted_root(walk, first, inflow)
+
+
+def _log_other_arrivals(walk: Walk, log_z2: Values) -> Values:
+    return log1p(-walk.arrivals.deficit(ONE.w, -np.expm1(log_z2)))
+
+
+def priority_delay(walk: Walk, tolerance: float) -> Survival:
+    """Of the queue without priority: the time to clear all the work found, and all that queue 2
+    brings meanwhile. It is W at the root of that busy period, where a = 0 and U is known."""
+    mu1, mu2 = walk.alone
+    pole = work_pole(walk)[walk.alone[0] > walk.alone[1]]
+    log_z2 = along_work(walk, pole * np.linspace(0, 1, 400) ** 2)[1]
+    decay = -(_log_other_arrivals(walk, log_z2) + np.log1p(mu2 * np.expm1(-log_z2))).min()
+
+    def tail(s: Values) -> Values:
+        slot = Point.from_log(-s)
+        second = _other_root(walk, Point.at(np.ones_like(s)), slot)
+        scale = mu1 * second.z + mu2 * second.w
+        first = Point(mu1 * second.z / scale, mu2 * second.w / scale)
+        own = walk.arrivals.own_deficit(first.w, second.w) / walk.rates[0]
+        start = -walk.slack * mu1 * own * first.z * second.z / walk.kernel(first, second)[0]
+        # What queue 2 gets in the customer's last slot comes too late to delay it.
+        delay = start / (1 - walk.arrivals.deficit(ONE.w, second.w))
+        return np.asarray((1 - delay) / slot.w)
+
+    ripple = max(walk.arrivals.lumpiness)
+    transform = Transform(tail, decay, True, ripple=ripple, conditioning=2 * walk.conditioning)
+    return Survival.of(transform, tolerance)
+
+
+def _delay_decay(walk: Walk, log_z1: Values, log_z2: Values) -> Values:
+    """The rate at which E[z1^ahead z2^N2] shrinks per slot at least, in the log."""
+    u1, u2 = np.expm1(-log_z1), np.expm1(-log_z2)
+    service = np.maximum(walk.busy[0] * u1 + walk.busy[1] * u2, walk.alone[0] * u1)
+    return -_log_other_arrivals(walk, log_z2) - log1p(service)
+
+
+def _widest_circles(walk: Walk, decays: tuple[float, float]) -> tuple[float, float]:
+    """The logs of z1 and z2, within U's domain, that bound the delay best."""
+    log_z1, log_z2 = convergence_points(walk, decays)
+    # Where queue 2 barely drains, the best z2 is far closer to 1 than the grid's first step.
+    log_z1, log_z2 = np.tile(log_z1, 4), np.outer([1, 0.2, 0.02, 0.001], log_z2).ravel()
+    with np.errstate(all="ignore"):  # A2 may diverge at the far end of the grid
+        best = np.nanargmax(_delay_decay(walk, log_z1, log_z2))
+    return float(log_z1[best]), float(log_z2[best])
+
+
+class _FirstPassage:
+    def __init__(self, law: KernelLaw, queue: int, accuracy: float) -> None:
+        self._walk = walk = law.walk.facing(queue)
+        decays = law.decays[queue], law.decays[1 - queue]
+        edge = _widest_circles(walk, decays)
+        self.edge_decay = float(_delay_decay(walk, *map(np.asarray, edge)))
+        logs = _TILT * edge[0], _TILT * edge[1]
+        self.decay = _TILT * self.edge_decay
+        self.degree = 6 + 4 * min(max(walk.arrivals.lumpiness), 8)
+
+        def boundary(side: int, log_radius: float, margin: float) -> Expansion:
+            def values(log_z: Values) -> Values:
+                return law.boundary.at(side, Point.from_log(log_z))
+
+            # On the real axis the continuation has removable singularities, at z = 1 above all.
+            return expand(values, log_radius, margin, accuracy, self.degree)
+
+        self._f = boundary(queue, logs[0], edge[0] - logs[0])
+        self._g = boundary(1 - queue, logs[1], decays[1] - logs[1])
+        self._basis = RationalBasis(np.append(self._f.basis.poles, np.ones(4)))
+        nodes, self._weights = self._basis.contour(_LEVEL, _LAPS)
+        self._nodes = Point.from_log(nodes + logs[0])
+        self._f_on_nodes = self._f.at_log(nodes + logs[0])
+        self._g_at_one = self._g.at_log(np.zeros(1))
+
+    def _start(self, first: Point, second: Point, difference: Values) -> tuple[Values, Values]:
+        """W, given F - G, and a times z1 z2."""
+        walk = self._walk
+        a, _, c = walk.coefficients(first, second)
+        own = walk.arrivals.own_deficit(first.w, second.w) * first.z / first.w / walk.rates[0]
+        factor = own / walk.kernel(first, second)[0]
+        return (a * factor)[:, None] * difference + (c * factor * walk.slack)[:, None], a
+
+    def tail(self, log_x: Values) -> Values:
+        """The generating function of the delay's exceedances."""
+        chunks = np.array_split(log_x, 1 + len(log_x) * len(self._weights) // _CHUNK)
+        delay = np.concatenate([self._transform(Point.from_log(chunk)) for chunk in chunks])
+        return np.asarray((1 - delay) / -np.expm1(log_x)[:, None])
+
+    def _transform(self, slot: Point) -> Values:
+        progress.checkpoint()
+        walk = self._walk
+        which, node = np.divmod(np.arange(len(slot.z) * len(self._weights)), len(self._weights))
+        first = self._nodes.take(node)
+        second = _other_root(walk, first, slot.take(which))
+        log_second = np.where(np.abs(second.w) < 0.5, log1p(-second.w), np.log(second.z))
+        start, a = self._start(first, second, self._f_on_nodes[node] - self._g.at_log(log_second))
+        slots = slot.w + walk.busy[0] * slot.z
+        alone = Point(walk.busy[0] * slot.z / slots, slot.w / slots)
+        other = 1 - walk.arrivals.deficit(ONE.w, second.w)
+        weights = (
+            self._weights[node] * first.z * second.z / (other * a * (alone.w[which] - first.w))
+        )
+        integral = (start * weights[:, None]).reshape(len(slot.z), len(self._weights), -1).sum(1)
+        return self._residue(alone) - walk.alone[0] * alone.w[:, None] * integral
+
+    def _residue(self, alone: Point) -> Values:
+        """W(v, 1), times the share of the pole at v that the trapezoid rule has counted."""
+        log_v = np.where(np.abs(alone.w) < 0.5, log1p(-alone.w), np.log(alone.z))
+        height = _LAPS * (self._basis.log_blaschke(log_v - self._f.log_radius)[0] - _LEVEL)
+        near = height.real < 50
+        difference = self._f.at_log(log_v[near]) - self._g_at_one
+        start, _ = self._start(alone.take(near), Point.at(np.ones(near.sum())), difference)
+        residue = np.zeros((len(near), start.shape[1]), complex)
+        residue[near] = start / (1 + np.exp(height[near]))[:, None]
+        return residue
+
+
+def shared_delay(law: KernelLaw, queue: int, tolerance: float) -> Survival:
+    """Of either queue at a weight strictly between 0 and 1."""
+    accuracy = min(max(tolerance * 1e-4, 1e-14), 1e-6)
+    passage = _FirstPassage(law, queue, accuracy)
+    margin = passage.edge_decay - passage.decay
+    tail = expand(passage.tail, passage.decay, margin, accuracy, passage.degree)
+    transform = Transform(
+        lambda s: tail.at_log(-s),
+        passage.decay,
+        lattice=True,
+        ripple=max(law.walk.arrivals.lumpiness),
+        conditioning=2 * law.walk.conditioning,
+    )
+    return Survival.of(transform, tolerance)
