@@ -2,6 +2,8 @@
 
 from solvers.entry import Model
 from solvers.metrics.transient import SlottedTransientOptions, transient_metric
+from solvers.models.parallel.conditional import CONDITIONAL
+from solvers.models.parallel.joint_tail import JOINT_TAIL
 from solvers.models.parallel.system import ParallelSystem
 from solvers.models.walk.methods import WALK_METRICS
 
@@ -18,6 +20,8 @@ PARALLEL = Model(
     },
     metrics=(
         *WALK_METRICS,
+        CONDITIONAL,
+        JOINT_TAIL,
         transient_metric("parallel", SlottedTransientOptions),
     ),
 )
