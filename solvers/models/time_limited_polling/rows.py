@@ -2,6 +2,7 @@
 
 from solvers.entry import Model
 from solvers.metrics.stability import STABILITY
+from solvers.metrics.transient import TimeLimitedTransientOptions, transient_metric
 from solvers.models.time_limited_polling.system import TimeLimitedSystem
 
 TIME_LIMITED_POLLING = Model(
@@ -13,5 +14,8 @@ TIME_LIMITED_POLLING = Model(
         "service_times": [{"type": "exponential", "mean": 1}, {"type": "exponential", "mean": 1}],
         "mean_visit_times": [3, 2],
     },
-    metrics=(STABILITY,),
+    metrics=(
+        STABILITY,
+        transient_metric("time-limited-polling", TimeLimitedTransientOptions),
+    ),
 )
