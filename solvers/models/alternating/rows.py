@@ -2,6 +2,7 @@
 
 from solvers.entry import Model
 from solvers.metrics.transient import SlottedTransientOptions, transient_metric
+from solvers.models.alternating.heavy_traffic import HEAVY_TRAFFIC
 from solvers.models.alternating.system import AlternatingSystem
 from solvers.models.walk.methods import WALK_METRICS
 
@@ -19,5 +20,6 @@ ALTERNATING = Model(
     metrics=(
         *WALK_METRICS,
         transient_metric("alternating", SlottedTransientOptions),
+        HEAVY_TRAFFIC,
     ),
 )

@@ -3,6 +3,7 @@
 from solvers.entry import Model
 from solvers.metrics.transient import transient_metric
 from solvers.models.continuous_gps.system import ContinuousGpsSystem
+from solvers.models.gps.power_series.metric import power_series_metric
 from solvers.models.walk.methods import WALK_METRICS
 
 CONTINUOUS_GPS = Model(
@@ -13,5 +14,6 @@ CONTINUOUS_GPS = Model(
     metrics=(
         *WALK_METRICS,
         transient_metric("continuous-gps"),
+        power_series_metric("continuous-gps"),
     ),
 )

@@ -2,6 +2,8 @@
 
 from solvers.entry import Model
 from solvers.metrics.transient import SlottedTransientOptions, transient_metric
+from solvers.models.gps.heavy_traffic import HEAVY_TRAFFIC
+from solvers.models.gps.power_series.metric import power_series_metric
 from solvers.models.gps.system import GpsSystem
 from solvers.models.walk.methods import WALK_METRICS
 
@@ -19,5 +21,7 @@ GPS = Model(
     metrics=(
         *WALK_METRICS,
         transient_metric("gps", SlottedTransientOptions),
+        HEAVY_TRAFFIC,
+        power_series_metric("gps"),
     ),
 )

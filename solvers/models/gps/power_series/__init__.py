@@ -1,0 +1,1 @@
+"""`power-series`: the mean lengths of GPS, slotted or continuous, as series in the weight."""
