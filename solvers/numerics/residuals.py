@@ -1,0 +1,193 @@
+"""Laplace transforms of laws on [0, infinity), in a form in which nothing cancels.
+
+A law with mean m and transform b(s) is handled through its residual transform
+(1 - b(s)) / (m s) and that transform's deficit from 1. The first keeps its relative accuracy for
+large s and the second for small s, where heavy traffic is decided.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers import progress
+from solvers.numerics.arrays import Reals, Values
+
+# A power series in s x serves for |s x| up to this, with this many terms.
+SERIES_RADIUS = 2.0
+_TERMS = 24
+_FACTORIALS = np.array([float(math.factorial(k)) for k in range(_TERMS + 3)])
+_CHUNK = 1 << 17
+_FEW_ATOMS = 4
+
+
+class Residual(NamedTuple):
+    transform: Values
+    """(1 - b(s)) / (m s)."""
+    deficit: Values
+    """1 - transform."""
+
+
+def powers(x: Values, count: int = _TERMS) -> Values:
+    """1, x, x^2, ..., a row per power."""
+    table = np.empty((count, len(x)), np.result_type(x, float))
+    table[0], done = 1, 1
+    while done < count:
+        more = min(done, count - done)
+        np.multiply(table[:more], table[done - 1] * x, out=table[done : done + more])
+        done += more
+    return table
+
+
+def exponential_remainder(y: Values, order: int = 1) -> Residual:
+    """order! times the sum of (-y)^j / (j + order)!, and its deficit from 1.
+
+    At y = s, order 1 is the residual of the constant 1 and order 2 that of uniform(0, 1).
+    """
+    small = np.abs(y) < 1
+    large = np.where(small, 1, y)
+    value = (1 - np.exp(-large)) / large
+    if order == 2:
+        value = 2 * (1 - value) / large
+    deficit = 1 - value
+    if small.any():
+        near = y[small]
+        series = (order / _FACTORIALS[order + 1 : order + 19]) @ powers(-near, 18)
+        deficit[small] = near * series
+        value[small] = 1 - near * series
+    return Residual(value, deficit)
+
+
+def shifted(rest: Residual, rest_mean: float, shift: float, s: Values) -> Residual:
+    """The residual of `shift` + X from that of X."""
+    y, mean = shift * s, shift + rest_mean
+    own = exponential_remainder(y)
+    return Residual(
+        (shift * own.transform + rest_mean * np.exp(-y) * rest.transform) / mean,
+        (shift * own.deficit + rest_mean * (rest.deficit + rest.transform * y * own.transform))
+        / mean,
+    )
+
+
+def magnitudes(s: Values) -> Reals:
+    """The least k with |s| <= 4^k."""
+    return np.asarray(np.ceil(np.log2(np.maximum(np.abs(s), 1e-100)) / 2))
+
+
+def groups(keys: Reals) -> Iterator[tuple[float, Values]]:
+    """Each distinct key, with the places at which it stands."""
+    for key in np.unique(keys):
+        progress.checkpoint()
+        yield float(key), np.flatnonzero(keys == key)
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """Weighted points, for all s up to `size`: those near 0 go into power series in s / size."""
+
+    size: float
+    mean: float
+    near: int
+    """How many points the series hold."""
+    plain: Values
+    """The series of the near points' sum of weight x exp(-s point)."""
+    lost: Values
+    """The series of their part in the deficit."""
+    near_share: complex
+    far_share: complex
+    """The two groups' parts in the mean, as fractions."""
+    far_weight: complex
+
+    @staticmethod
+    def of(points: Values, weights: Values, shares: Values, mean: float, size: float) -> "Split":
+        """`points` rise in modulus; `shares` are weights x points / mean."""
+        near = int(np.searchsorted(np.abs(points), SERIES_RADIUS / size))
+        table = powers(-size * points[:near])
+        lost = -(table @ shares[:near]) / _FACTORIALS[1 : _TERMS + 1]
+        near_share, lost[0] = -lost[0], 0
+        plain = table @ weights[:near] / _FACTORIALS[:_TERMS]
+        far = shares[near:].sum(), weights[near:].sum()
+        return Split(size, mean, near, plain, lost, near_share, *far)
+
+    def residual(self, s: Values, far_sum: Values, by_subtraction: bool = False) -> Residual:
+        """From the far points' sum of weight x exp(-s point).
+
+        `by_subtraction` uses the exact total weight of 1, which is right only where s is not small.
+        """
+        table = powers(s / self.size)
+        if by_subtraction:
+            value = (1 - self.plain @ table - far_sum) / (self.mean * s)
+            return Residual(value, 1 - value)
+        lost = self.lost @ table
+        far = (self.far_weight - far_sum) / (self.mean * np.where(s == 0, 1, s))
+        return Residual(self.near_share - lost + far, lost + self.far_share - far)
+
+
+def in_chunks(function: Callable[[Values], Values], s: Values, width: int) -> Values:
+    """`function(s)` for a function that needs `width` numbers for each s."""
+    step = max(1, _CHUNK // max(width, 1))
+    if len(s) <= step:
+        return function(s)
+    parts = []
+    for start in range(0, len(s), step):
+        progress.checkpoint()
+        parts.append(function(s[start : start + step]))
+    return np.concatenate(parts)
+
+
+class Atoms:
+    """Masses at distinct rising values, which need not sum to 1.
+
+    Values that are close on the scale 1 / |s| share one exponential and a power series, so the
+    time for small s does not grow with their number.
+    """
+
+    def __init__(self, values: Reals, masses: Reals) -> None:
+        self.values, self.masses = values, masses
+        self.mean = math.fsum(values * masses)
+        self._cells: dict[float, tuple[Split, Reals, Reals]] = {}
+
+    @cached_property
+    def _from_each_on(self) -> Reals:
+        return np.append(np.cumsum(self.masses[::-1].astype(np.longdouble))[::-1], 0).astype(float)
+
+    def above(self, x: Reals) -> Reals:
+        """The mass beyond each x. A value within rounding of x counts as x itself."""
+        return self._from_each_on[np.searchsorted(self.values, x * (1 + 1e-15), side="right")]
+
+    def residual(self, s: Values) -> Residual:
+        if len(self.values) <= _FEW_ATOMS:
+            each = exponential_remainder(np.outer(s, self.values))
+            shares = self.values * self.masses / self.mean
+            return Residual(each.transform @ shares, each.deficit @ shares)
+        result = np.empty((2, len(s)), complex)
+        for magnitude, places in groups(magnitudes(s * self.mean)):
+            result[:, places] = self._within(4**magnitude / self.mean, s[places])
+        return Residual(*result)
+
+    def _within(self, size: float, s: Values) -> Residual:
+        if size not in self._cells:
+            self._cells[size] = self._gather(size)
+        split, centres, series = self._cells[size]
+        count = int(np.count_nonzero(centres * s.real.min() < 50))
+
+        def far_sum(part: Values) -> Values:
+            sums = np.exp(-np.outer(part, centres[:count])) @ series[:count]
+            return np.asarray((sums * powers(part / size, series.shape[1]).T).sum(axis=1))
+
+        return split.residual(s, in_chunks(far_sum, s, count + _TERMS))
+
+    def _gather(self, size: float) -> tuple[Split, Reals, Reals]:
+        shares = self.values * self.masses / self.mean
+        split = Split.of(self.values, self.masses, shares, self.mean, size)
+        values, masses = self.values[split.near :], self.masses[split.near :]
+        cells = np.floor(values * (size / SERIES_RADIUS / 2))
+        _, starts, counts = np.unique(cells, return_index=True, return_counts=True)
+        if 2 * len(starts) >= len(values):
+            return split, values, masses[:, None]
+        centres = (values[starts] + values[starts + counts - 1]) / 2
+        table = powers(size * (np.repeat(centres, counts) - values)) * masses
+        return split, centres, np.add.reduceat(table, starts, axis=1).T / _FACTORIALS[:_TERMS]
