@@ -13,7 +13,7 @@ from solvers.numerics.arrays import EPSILON, Reals
 CORRELATION_FLOOR = 1e-4
 PROBABILITY_FLOOR = 1e-4
 TAIL_FLOOR = 1e-15
-_UNDERFLOW = 1e-300
+UNDERFLOW = 1e-300
 
 
 @dataclass
@@ -27,9 +27,9 @@ class ErrorLedger:
     def add_relative(self, error: float) -> None:
         self.worst = max(self.worst, float(error)) if np.isfinite(error) else np.inf
 
-    def add(self, values: ArrayLike, errors: ArrayLike, floor: float = _UNDERFLOW) -> None:
+    def add(self, values: ArrayLike, errors: ArrayLike, floor: float = UNDERFLOW) -> None:
         """Record the absolute `errors` of `values`."""
-        sizes = np.maximum(np.abs(values), max(floor, _UNDERFLOW))
+        sizes = np.maximum(np.abs(values), max(floor, UNDERFLOW))
         with np.errstate(over="ignore", invalid="ignore"):  # both mean that no digit is left
             self.add_relative(float(np.max(np.asarray(errors) / sizes, initial=0.0)))
 
@@ -42,7 +42,7 @@ class ErrorLedger:
         """
         values, errors = np.broadcast_arrays(np.asarray(values, float), np.asarray(errors, float))
         self.add(values, errors, floor)
-        coarse = (values < floor) & (errors > np.maximum(self.tolerance * values, _UNDERFLOW))
+        coarse = (values < floor) & (errors > np.maximum(self.tolerance * values, UNDERFLOW))
         if coarse.any():
             bound, largest = float(errors[coarse].max()), max(float(values[coarse].max()), 0.0)
             self.warnings.append(

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from solvers.accuracy import CORRELATION_FLOOR, ErrorLedger
+from solvers.accuracy import CORRELATION_FLOOR, PROBABILITY_FLOOR, UNDERFLOW, ErrorLedger
 from solvers.answer import Solution, no_arrivals
 from solvers.entry import Method, Metric
 from solvers.numerics.estimate import Estimate
@@ -31,14 +31,24 @@ class MomentEstimates:
     covariance: Estimate
     both_empty_probability: Estimate
 
+    @property
+    def _spread(self) -> float:
+        return math.prod(math.sqrt(max(one.value, 0.0)) for one in self.variance)
+
+    def relative_error(self) -> float:
+        floors = [(one, UNDERFLOW) for one in (*self.mean, *self.variance, *self.empty_probability)]
+        floors.append((self.covariance, CORRELATION_FLOOR * self._spread + UNDERFLOW))
+        floors.append((self.both_empty_probability, PROBABILITY_FLOOR))
+        errors = [one.error / max(abs(one.value), floor) for one, floor in floors]
+        return math.inf if math.isnan(sum(errors)) else max(errors)
+
     def solution(self, rates: Pair[float], tolerance: float) -> Solution[Moments]:
         """Adds the correlation and, by Little's law, the mean delays."""
-        ledger = ErrorLedger(tolerance)
-        for one in (*self.mean, *self.variance, *self.empty_probability):
-            ledger.add(one.value, one.error)
-        ledger.add(self.both_empty_probability.value, self.both_empty_probability.error)
-        spread = math.prod(math.sqrt(max(one.value, 0.0)) for one in self.variance)
-        ledger.add(self.covariance.value, self.covariance.error, CORRELATION_FLOOR * spread)
+        ledger, spread = ErrorLedger(tolerance), self._spread
+        ledger.add_relative(self.relative_error())
+        both_empty, error = self.both_empty_probability.value, self.both_empty_probability.error
+        if not error < tolerance * both_empty:
+            both_empty = float(ledger.probabilities("both_empty_probability", both_empty, error))
         for queue in (0, 1):
             if not rates[queue]:
                 ledger.warnings.append(no_arrivals(f"mean_delay.{queue}", queue))
@@ -56,7 +66,7 @@ class MomentEstimates:
                 ),
                 covariance=self.covariance.value,
                 correlation=min(1.0, max(-1.0, self.covariance.value / spread)) if spread else None,
-                both_empty_probability=self.both_empty_probability.value,
+                both_empty_probability=both_empty,
             )
         )
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from solvers.models.walk.roots import kernel_root
 from solvers.models.walk.walk import Point, Walk
-from solvers.numerics.arrays import Values
+from solvers.numerics.arrays import EPSILON, Values
 from solvers.numerics.basis import RationalBasis
 from solvers.numerics.collocation import REPLICAS, collocate, spread
 from solvers.numerics.estimate import Estimate
@@ -22,6 +22,9 @@ from solvers.schema import Pair
 # Real equations per unknown; the surplus is what lets the residual reveal a poor fit.
 _OVERSAMPLING = 1.5
 _MAX_REFLECTIONS = 200
+_ANGLES = np.pi * (np.arange(24) + 0.5) / 24
+# The powers from 36 on are below rounding, so what shows there is noise.
+_POWERS = np.array([1, 2, *range(36, 44)])
 
 
 class Boundary(ABC):
@@ -38,8 +41,22 @@ class Boundary(ABC):
         """F (queue 0) or G (queue 1)."""
 
     @abstractmethod
-    def taylor(self, queue: int) -> tuple[Estimate, Estimate, Estimate] | None:
-        """Its coefficients of 1, u and u^2, where u = 1/z - 1; None if they are not at hand."""
+    def taylor(self, queue: int) -> Pair[Estimate] | None:
+        """Its coefficients of u and u^2, where u = 1/z - 1; None if they are not at hand."""
+
+    def taylor_by_circle(self, queue: int, radius: float) -> Pair[Estimate]:
+        """The same from Cauchy's integral round z = 1, given a third of the radius of convergence.
+
+        Differentiating a fit multiplies its noise; this divides the noise by powers of the radius.
+        """
+        w = radius * np.exp(1j * _ANGLES)
+        values = self.at(queue, Point(1 - w, w))
+        terms = (np.exp(-1j * np.outer(_POWERS, _ANGLES)) @ values).real / len(_ANGLES)
+        noise = 3 * float(np.abs(terms[2:, 0]).max()) + EPSILON * float(np.abs(values).max())
+        first, second = (
+            (self.estimate(terms[k]) + Estimate(0.0, noise)) / radius ** (k + 1) for k in (0, 1)
+        )
+        return first, second - first
 
     @abstractmethod
     def at_one(self, queue: int) -> Values: ...
@@ -73,8 +90,8 @@ class PriorityBoundary(Boundary):
             return zeros
         return self._by_equation(queue, point, kernel_root(self.walk.facing(queue), point), zeros)
 
-    def taylor(self, queue: int) -> tuple[Estimate, Estimate, Estimate] | None:
-        return (Estimate(0.0), Estimate(0.0), Estimate(0.0)) if self.walk.busy[queue] else None
+    def taylor(self, queue: int) -> Pair[Estimate] | None:
+        return (Estimate(0.0), Estimate(0.0)) if self.walk.busy[queue] else None
 
     def at_one(self, queue: int) -> Values:
         load = self.walk.rates[queue] / self.walk.alone[queue]
@@ -116,9 +133,9 @@ class FittedBoundary(Boundary):
         dtype = self.coefficients[0].dtype.type
         return [self.bases[i].taylor(dtype) @ self.coefficients[i] for i in (0, 1)]
 
-    def taylor(self, queue: int) -> tuple[Estimate, Estimate, Estimate]:
-        value, first, second, _ = self._series[queue]
-        return self.estimate(value), self.estimate(first / 2), self.estimate((second - first) / 4)
+    def taylor(self, queue: int) -> Pair[Estimate]:
+        _, first, second, _ = self._series[queue]
+        return self.estimate(first / 2), self.estimate((second - first) / 4)
 
     def at_one(self, queue: int) -> Values:
         return np.asarray(self._series[queue][0])
@@ -184,7 +201,9 @@ def _conditions(walk: Walk, bases: Pair[RationalBasis], dtype: type) -> Pair[Val
         rows = np.block([[f_origin, 0 * g_origin], [0 * f_origin, g_origin]])
         return rows / _typical(walk), np.zeros(2)
     sizes = _size(walk.mirror, bases[0], np.ones(())) + _size(walk, bases[1], np.ones(()))
-    empty = [(dtype(p) - rate) / p for rate, p in zip(walk.rates, walk.busy, strict=True)]
+    # The rates as the relations have them, which in extended precision is not as rounded doubles.
+    tiny = np.array([2.0**-200, 0], dtype)
+    empty = 1 - walk.arrivals.deficit(tiny, tiny[::-1]) / tiny[0] / walk.busy
     rows = np.block(
         [
             [f_origin / sizes, -g_origin / sizes],

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from solvers.laws.arrivals import ArrivalLaw, IdenticalArrivals, IndependentArrivals, SplitArrivals
-from solvers.laws.counts import Bernoulli, Poisson, ShiftedGeometric
+from solvers.laws.counts import Bernoulli, Geometric, Poisson, ShiftedGeometric
 from solvers.metrics.moments import MomentEstimates
 from solvers.models.walk.law import StationaryLaw
 from solvers.models.walk.length import Length
@@ -30,7 +30,7 @@ class Marginals:
         first, second = (SingleQueue.with_whole_capacity(self.walk.facing(i)) for i in (0, 1))
         return first, second
 
-    def means(self) -> Pair[Estimate]:
+    def means(self, tolerance: float) -> Pair[Estimate]:
         return self.queues[0].mean_and_variance[0], self.queues[1].mean_and_variance[0]
 
     def length(self, queue: int) -> Length:
@@ -102,23 +102,26 @@ class IndependentLeftovers(Marginals, StationaryLaw):
         return np.where(lags >= 0, values[lags], 0), np.where(lags >= 0, errors[lags], 0)
 
 
-class SplitShiftedGeometric(IndependentLeftovers):
-    """Parallel queues that split a shifted-geometric total hold one customer, placed by the same
-    split, plus independent geometric numbers.
+@dataclass(frozen=True, eq=False)
+class GeometricLeftovers(IndependentLeftovers):
+    """Independent geometric numbers, plus `placed` customers (0 or 1) who follow the split.
 
-    Source: Bruneel and Devos, Asymptotic behavior of a system of two coupled queues when the
-    content of one queue is very high, second line of (90).
+    With 1, it is the law of parallel queues that split a shifted-geometric total. Source: Bruneel
+    and Devos, Asymptotic behavior of a system of two coupled queues when the content of one queue
+    is very high, second line of (90). With 0, it is that of alternating service for a split
+    geometric total, whose equation is that of two separate M/M/1 queues.
     """
+
+    split: SplitArrivals
+    placed: float
 
     @cached_property
     def _joint_part(self) -> SplitArrivals:
-        assert isinstance(self.walk.arrivals, SplitArrivals)
-        one = Bernoulli(type="bernoulli", mean=1.0)
-        return SplitArrivals(type="split", total=one, fraction=self.walk.arrivals.fraction)
+        total = Bernoulli(type="bernoulli", mean=self.placed)
+        return SplitArrivals(type="split", total=total, fraction=self.split.fraction)
 
     def _geometric_mean(self, queue: int) -> Estimate:
-        assert isinstance(self.walk.arrivals, SplitArrivals)
-        extra = (self.walk.arrivals.total.rate - 1) * self._joint_part.shares[queue]
+        extra = (self.split.total.rate - self.placed) * self.split.shares[queue]
         return Estimate.rounded(extra) / self.queues[queue].spare
 
     def _leftover(self, queue: int, at: Point) -> tuple[Values, Reals]:
@@ -176,10 +179,12 @@ def product_law(walk: Walk) -> StationaryLaw | None:
     arrivals = walk.arrivals
     if not all(walk.rates) or _never_waits(walk):
         return IndependentLeftovers(walk)
+    if isinstance(arrivals, SplitArrivals) and not walk.pooled:
+        memoryless = ShiftedGeometric if walk.simultaneous else Geometric
+        if isinstance(arrivals.total, memoryless):
+            return GeometricLeftovers(walk, arrivals, placed=float(walk.simultaneous))
     if not walk.simultaneous:
         return None
     if _independent(arrivals) or min(arrivals.largest) <= 1:
         return IndependentLeftovers(walk)
-    if isinstance(arrivals, SplitArrivals) and isinstance(arrivals.total, ShiftedGeometric):
-        return SplitShiftedGeometric(walk)
     return IdenticalLengths(walk) if _always_equal(arrivals) else None

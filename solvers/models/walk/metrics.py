@@ -71,7 +71,9 @@ def delay(law: StationaryLaw | Marginals, options: DelayOptions) -> Solution[Del
     mean: list[float | None] = [None, None]
     exceedance: list[list[float] | None] = [None, None]
     quantiles: list[list[float] | None] = [None, None]
-    for queue, (rate, length) in enumerate(zip(law.walk.rates, law.means(), strict=True)):
+    for queue, (rate, length) in enumerate(
+        zip(law.walk.rates, law.means(options.tolerance), strict=True)
+    ):
         if not rate:
             fields = (f"{field}.{queue}" for field in Delay.model_fields)
             ledger.warnings.extend(no_arrivals(field, queue) for field in fields)

@@ -10,7 +10,7 @@ from solvers.models.walk.length import Length
 from solvers.models.walk.single import SingleQueue
 from solvers.models.walk.singularity import dominant_singularity
 from solvers.models.walk.tagged import priority_delay, shared_delay
-from solvers.models.walk.taylor import most_accurate
+from solvers.models.walk.taylor import Sides, most_accurate
 from solvers.models.walk.walk import ONE, Point
 from solvers.numerics.arrays import Values
 from solvers.numerics.estimate import Estimate
@@ -23,14 +23,13 @@ class PooledLaw(KernelLaw):
         """The queue on its own, if it has strict priority."""
         return None if self.walk.busy[1 - queue] else SingleQueue(self.walk.facing(queue))
 
-    def means(self) -> Pair[Estimate]:
-        own = {queue: side.own_first() for queue, side in self._sides.items()}
-        other = {1 - queue: side.other_first(own[queue]) for queue, side in self._sides.items()}
-        first, second = (most_accurate(way[i] for way in (own, other) if i in way) for i in (0, 1))
-        return -first, -second
+    def means(self, tolerance: float) -> Pair[Estimate]:
+        return self.moments(tolerance).mean
 
-    def moments(self, tolerance: float) -> MomentEstimates:
-        sides, first = self._sides, [-mean for mean in self.means()]
+    def _moments_from(self, sides: Sides, tolerance: float) -> MomentEstimates:
+        own = {queue: side.own_first() for queue, side in sides.items()}
+        other = {1 - queue: side.other_first(own[queue]) for queue, side in sides.items()}
+        first = [most_accurate(way[i] for way in (own, other) if i in way) for i in (0, 1)]
         own = {queue: side.own_second(first[queue]) for queue, side in sides.items()}
         covariance = most_accurate(
             side.covariance(first[1 - queue], first[queue], own[queue])

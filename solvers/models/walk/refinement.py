@@ -9,7 +9,7 @@ import numpy as np
 
 from solvers import progress
 from solvers.models.walk.boundary import FittedBoundary, fit_boundary
-from solvers.models.walk.walk import Point, Walk
+from solvers.models.walk.walk import ONE, Point, Walk
 from solvers.numerics.basis import RationalBasis, graded_poles
 from solvers.schema import Pair
 
@@ -59,14 +59,16 @@ def _echoes(walk: Walk) -> tuple[tuple[float, float], ...]:
     if not walk.simultaneous:
         return ()
     echoes = []
+    typical = np.abs(walk.kernel(Point.from_log(1j * np.arange(1, 4)), ONE)[0]).mean()
+    typical = min(typical, walk.arrivals.deficit(np.ones(()), np.ones(())))
     for period in range(2, min(max(*walk.arrivals.lumpiness, 2), _MAX_PERIOD) + 1):
         others = Point.from_log(2j * math.pi * np.arange(period) / period)
         for turn in range(1, period // 2 + 1):
             if math.gcd(turn, period) == 1:
                 angle = math.pi * (2 * turn / period)
                 miss = np.abs(walk.kernel(Point.at(cmath.exp(1j * angle)), others)[0]).min()
-                if miss < 0.1:
-                    echoes.append((angle, float(miss) / 4 / period))
+                if miss < 0.15 * typical:
+                    echoes.append((angle, float(miss / typical) / 4 / period))
     return tuple(echoes)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from solvers.metrics.moments import MomentEstimates
 from solvers.models.walk.closed_forms import Marginals
 from solvers.models.walk.kernel_law import KernelLaw
-from solvers.models.walk.taylor import most_accurate
+from solvers.models.walk.taylor import Sides, most_accurate
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,12 +13,12 @@ class SeparateLaw(Marginals, KernelLaw):
     def _decay(self, queue: int) -> float:
         return self.queues[queue].decay
 
-    def moments(self, tolerance: float) -> MomentEstimates:
+    def _moments_from(self, sides: Sides, tolerance: float) -> MomentEstimates:
         means, variances = zip(*(queue.mean_and_variance for queue in self.queues), strict=True)
         rising = [(variances[i] + means[i] * (1 + means[i])) / 2 for i in (0, 1)]
         covariance = most_accurate(
             side.covariance(-means[1 - queue], -means[queue], rising[queue])
-            for queue, side in self._sides.items()
+            for queue, side in sides.items()
         )
         both_empty = self.boundary.estimate(self.boundary.both_empty)
         return self._moments(covariance, both_empty)

@@ -7,6 +7,7 @@ far better conditioned, and the other fails where a queue's share equals its loa
 worked out with running errors, and the better is kept.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,7 +22,7 @@ _SUBSTITUTION = ((1,), (0, -1), (0, 1, 1), (0, -1, -2, -1))
 
 
 def most_accurate(candidates: Iterable[Estimate]) -> Estimate:
-    return min(candidates, key=lambda candidate: candidate.error)
+    return min(candidates, key=lambda one: math.inf if math.isnan(one.error) else one.error)
 
 
 def inflow_series(walk: Walk) -> Series:
@@ -101,3 +102,7 @@ class Side:
         phi, (mu1, mu2) = self.inflow, self.walk.alone
         mixed = self._drifts[0] * u11 + phi[2, 0] * u01 + phi[1, 1] * u10 + phi[2, 1]
         return (mixed + (phi[2, 0] * u10 + phi[3, 0]) * mu2 / mu1) / self._spare
+
+
+Sides = dict[int, Side]
+"""By the queue whose boundary function they use."""
