@@ -19,7 +19,7 @@ from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 from starlette.routing import compile_path
 
-from service import contract, health, jobs, models, solving
+from service import contract, health, jobs, models, solving, traces
 from service.context import Context
 from service.gateway import Gateway
 from service.negotiation import JSON
@@ -31,6 +31,7 @@ ROUTERS: list[APIRouter] = [
     health.router,
     jobs.router,
     models.router,
+    traces.router,
 ]
 
 

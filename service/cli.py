@@ -15,6 +15,8 @@ COMMANDS = {
     "serve": "start the API, a worker and the embedded job store; with --redis-url, the API alone",
     "worker": "run jobs from a shared Redis",
     "solve": "answer one request body in this process",
+    "fit": "fit a model to a request log in this process",
+    "replay": "run a request log through a policy, beside the fitted model's figures",
 }
 
 

@@ -9,7 +9,8 @@ from collections.abc import Callable
 from typing import Any
 
 from solvers import Answer
+from solvers.traces.replay import replay_job
 
 Kind = Callable[[Any, bytes], Answer[Any]]
 
-KINDS: dict[str, Kind] = {}
+KINDS: dict[str, Kind] = {"replay": replay_job}

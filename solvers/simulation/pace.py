@@ -7,10 +7,6 @@ events that matter: n draws of X give E[X^2] a relative variance of about E[X^4]
 
 import math
 from dataclasses import dataclass
-from typing import assert_never
-
-import numpy as np
-from scipy.special import poch
 
 from solvers.laws.arrivals import Arrivals
 from solvers.laws.durations import Duration
@@ -123,29 +119,13 @@ def _time_limited(system: TimeLimitedSystem, busy: list[int]) -> tuple[float, fl
 
 def _relative_moment(law: Duration, order: int) -> float:
     """E[(B / mean)^order], held finite: a heavy tail has a warning of its own."""
-    match law.type:
-        case "deterministic" | "uniform":
-            moment = 1.0 if law.type == "deterministic" else 2**order / (order + 1)
-        case "exponential":
-            moment = math.factorial(order)
-        case "gamma":
-            moment = poch(law.shape, order) / law.shape**order
-        case "weibull":
-            logarithm = math.lgamma(1 + order / law.shape) - order * math.lgamma(1 + 1 / law.shape)
-            moment = math.exp(min(logarithm, 40.0 * order))
-        case "pareto":
-            shape = max(law.shape, order + 0.05)
-            moment = (1 - 1 / shape) ** order / (1 - order / shape)
-        case "lognormal":
-            moment = (1 + min(law.cv, 1e10) ** 2) ** math.comb(order, 2)
-        case "hyperexponential":
-            powers = (np.array(law.means) / law.expected) ** order
-            moment = math.factorial(order) * np.dot(law.probabilities, powers)
-        case "empirical":
-            moment = np.mean((np.array(law.samples) / law.expected) ** order) if law.expected else 1
-        case _:
-            assert_never(law)
-    return float(moment)
+    if law.type == "pareto":
+        law = law.model_copy(update={"shape": max(law.shape, order + 0.05)})
+    try:
+        moment = law.moment(order) / law.expected**order
+    except OverflowError:
+        moment = math.inf
+    return min(max(moment, 1.0), _BEYOND_REACH**order)
 
 
 def tail_index(system: System, queue: int) -> float:

@@ -34,12 +34,7 @@ def result_type(system_type: type[System]) -> type[Frozen]:
 
 
 def merge(system: System, options: SimulationOptions, outcomes: Sequence[Outcome]) -> Solution[Any]:
-    report = _Report(system, options, outcomes)
-    report.add_moments()
-    if options.wants_tail:
-        report.add_length_tails()
-    if options.wants_delay:
-        report.add_delay_tails()
+    report = Report(system, options, outcomes)
     report.drop_infinite_moments()
     report.explain_unseen()
     precision = precision_reached(system, options, outcomes)
@@ -71,11 +66,13 @@ def nested(flat: Mapping[str, Any]) -> dict[str, Any]:
     return tree
 
 
-def finite(value: float) -> float | None:
+def _finite(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-class _Report:
+class Report:
+    """The estimates and their half-widths, each under its dotted path in the result."""
+
     def __init__(
         self, system: System, options: SimulationOptions, outcomes: Sequence[Outcome]
     ) -> None:
@@ -85,13 +82,18 @@ class _Report:
         self.values: dict[str, Any] = {}
         self.half_widths: dict[str, Any] = {}
         self.warnings: list[Caveat] = []
+        self._add_moments()
+        if options.wants_tail:
+            self._add_length_tails()
+        if options.wants_delay:
+            self._add_delay_tails()
 
-    def add_moments(self) -> None:
+    def _add_moments(self) -> None:
         for path, statistic in moments(self.system, self.options, self.batches).items():
-            self.values[path] = finite(statistic[0])
-            self.half_widths[path] = finite(self.jackknife.half_width(statistic))
+            self.values[path] = _finite(statistic[0])
+            self.half_widths[path] = _finite(self.jackknife.half_width(statistic))
 
-    def add_length_tails(self) -> None:
+    def _add_length_tails(self) -> None:
         bins = length_bins(self.options)
         for queue in (0, 1):
             masses = np.array([unpacked(batch["length_masses"][queue]) for batch in self.batches])
@@ -101,7 +103,7 @@ class _Report:
         message = "decay_rate is a limit that no finite run shows; the tail metric gives it"
         self.warnings.append(Caveat(code="not-estimated", field="decay_rate", message=message))
 
-    def add_delay_tails(self) -> None:
+    def _add_delay_tails(self) -> None:
         bins = delay_bins(self.system, self.options)
         fields = delay_paths(self.system, "exceedance"), delay_paths(self.system, "quantiles")
         for kind, paths in enumerate(zip(*fields, strict=True)):

@@ -1,0 +1,67 @@
+"""`coupled-queues fit MODEL FILE [FILE]`: what the fit route would answer, without a server."""
+
+import io
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import IO, Any, TypeVar
+
+from service.flags import flag
+from service.progress_bar import progress_bar
+from service.validation import validate
+from solvers import Answer, progress
+from solvers.catalog import MODELS, find
+from solvers.traces.fit import fit
+from solvers.traces.options import FitOptions
+from solvers.traces.reading import read_log
+from solvers.traces.trace import Trace
+
+OptionsT = TypeVar("OptionsT", bound=FitOptions)
+
+
+def add_arguments(parser: ArgumentParser, options_type: type[FitOptions] = FitOptions) -> None:
+    parser.add_argument("model", metavar="MODEL", help=", ".join(MODELS))
+    parser.add_argument("file", metavar="FILE", help="a CSV log; - for standard input")
+    parser.add_argument("second", metavar="FILE2", nargs="?", help="queue 2's log, if FILE is 1's")
+    for name, field in options_type.model_fields.items():
+        text = (field.description or "").removesuffix(".")
+        if field.annotation is bool:
+            parser.add_argument(flag(name), action="store_true", help=text)
+        else:
+            parser.add_argument(flag(name), metavar=name.split("_")[-1].upper(), help=text)
+
+
+def run(arguments: Namespace) -> int:
+    return print_answer(fit, FitOptions, arguments)
+
+
+def print_answer(
+    compute: Callable[[str, Trace, OptionsT], Answer[Any]],
+    options_type: type[OptionsT],
+    arguments: Namespace,
+) -> int:
+    find(arguments.model, "stability")  # refuses an unknown model before any log is read
+    given = {name: getattr(arguments, name) for name in options_type.model_fields}
+    options = validate(options_type, {k: v for k, v in given.items() if v is not None})
+    paths = {"log": arguments.file}
+    if arguments.second:
+        paths = {"queue1": arguments.file, "queue2": arguments.second}
+    with ExitStack() as stack, progress_bar(arguments.model):
+        files = {name: stack.enter_context(_opened(path)) for name, path in paths.items()}
+        with progress.stage(0, 0.7):
+            trace = read_log(files, options)
+        with progress.stage(0.7, 1):
+            answer = compute(arguments.model, trace, options)
+    print(answer.model_dump_json(indent=2, ensure_ascii=True))
+    for warning in answer.warnings:
+        print(f"warning: {warning.message}", file=sys.stderr)
+    return 0
+
+
+def _opened(path: str) -> IO[bytes]:
+    file = sys.stdin.buffer if path == "-" else open(path, "rb")  # noqa: SIM115
+    if file.seekable():
+        return file
+    with file:
+        return io.BytesIO(file.read())

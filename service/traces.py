@@ -1,0 +1,166 @@
+"""`POST /v1/fit/{model}` and `POST /v1/replay/{model}`, whose bodies are logs."""
+
+import asyncio
+import io
+from collections.abc import AsyncIterator, Callable, Mapping
+from contextlib import asynccontextmanager
+from functools import partial
+from tempfile import SpooledTemporaryFile
+from typing import IO, Any, TypeVar
+
+from fastapi import APIRouter, Request, Response
+from starlette.datastructures import UploadFile
+
+from service import jobs
+from service.bodies import upload
+from service.context import off_loop
+from service.negotiation import CSV, answer_response
+from service.problems import documented
+from service.settings import MEGABYTE
+from service.validation import invalid, shown, validate
+from solvers.catalog import MODELS
+from solvers.traces import replay
+from solvers.traces.fit import fit
+from solvers.traces.options import FitOptions, ReplayOptions
+from solvers.traces.reading import read_log
+from solvers.traces.results import Fit, Replay, answer_type
+from solvers.traces.systems import require_relevant
+from workers.records import Submission
+
+OptionsT = TypeVar("OptionsT", bound=FitOptions)
+Files = Mapping[str, IO[bytes]]
+
+_MULTIPART = "multipart/form-data"
+_QUEUES = "queue1", "queue2"
+_LISTS = "count_column", "mean_visit_times", "levels", "times", "quantiles"
+_FILE = {"type": "string", "format": "binary"}
+_BODY = {
+    "required": True,
+    "description": "One CSV with a queue column, or a CSV for each queue.",
+    "content": {
+        CSV: {
+            "schema": {"type": "string"},
+            "example": "time,queue,service_time\n0.0,web,0.2\n0.7,batch,0.4\n1.9,web,0.1\n",
+        },
+        _MULTIPART: {
+            "schema": {
+                "type": "object",
+                "properties": dict.fromkeys(_QUEUES, _FILE),
+                "required": list(_QUEUES),
+            }
+        },
+    },
+}
+
+router = APIRouter(tags=["logs"], responses=documented(400, 401, 403, 413, 415, 422, 429))
+
+
+def _options(options_type: type[OptionsT], model: str, request: Request) -> OptionsT:
+    given: dict[str, str] = {}
+    for name, value in request.query_params.multi_items():
+        if name in given and name not in _LISTS:
+            raise invalid([((name,), "is given twice")])
+        given[name] = f"{given[name]},{value}" if name in given else value
+    options = validate(options_type, given)
+    require_relevant(model, options)
+    return options
+
+
+@asynccontextmanager
+async def _files(request: Request) -> AsyncIterator[Files]:
+    """The body's files, kept on disk if they are large."""
+    with upload(request):
+        if not request.headers.get("content-type", "").lower().startswith(_MULTIPART):
+            with SpooledTemporaryFile(MEGABYTE) as file:
+                async for piece in request.stream():
+                    await asyncio.to_thread(file.write, piece)
+                yield {"log": file}
+            return
+        async with request.form(max_files=8, max_fields=8) as form:
+            parts = form.multi_items()
+            names = sorted(name for name, _ in parts)
+            if names != list(_QUEUES) and (len(names) != 1 or names[0] in _QUEUES):
+                cause = "must be the files queue1 and queue2, or one file with a queue column, "
+                cause += (
+                    f"with options in the query; it has {', '.join(map(shown, names)) or 'none'}"
+                )
+                raise invalid([((), cause)])
+            yield {
+                name if name in _QUEUES else "log": part.file
+                if isinstance(part := form[name], UploadFile)
+                else io.BytesIO(part.encode())
+                for name in names
+            }
+
+
+async def _fit(model: str, request: Request) -> Response:
+    options = _options(FitOptions, model, request)
+    async with _files(request) as files:
+        return await off_loop(
+            request,
+            lambda: answer_response(fit(model, read_log(files, options), options), csv=False),
+        )
+
+
+async def _replay(model: str, request: Request) -> Response:
+    options = _options(ReplayOptions, model, request)
+    async with _files(request) as files:
+        submission = await off_loop(request, partial(_submission, model, files, options))
+    return await jobs.submit(request, submission)
+
+
+def _submission(model: str, files: Files, options: ReplayOptions) -> Submission:
+    """The log is read now, so that a fault in it is the answer and not a failed job."""
+    trace = read_log(files, options)
+    seconds = replay.predicted_seconds(model, trace, options)
+    request = {"model": model, "options": options.model_dump(mode="json")}
+    return Submission("replay", request, seconds, trace.packed())
+
+
+def _parameters(options_type: type[FitOptions]) -> list[dict[str, Any]]:
+    parameters = []
+    for name, described in options_type.model_json_schema()["properties"].items():
+        schema = dict(described.get("anyOf", [described])[0])
+        if "prefixItems" in schema:
+            schema["items"] = schema.pop("prefixItems")[0]
+        for key in ("title", "description"):
+            schema.pop(key, None)
+        description = described["description"]
+        parameters.append(
+            {"name": name, "in": "query", "description": description, "schema": schema}
+        )
+    return parameters
+
+
+def _endpoint(handler: Callable[[str, Request], Any], model: str) -> Callable[[Request], Any]:
+    async def endpoint(request: Request) -> Any:
+        return await handler(model, request)
+
+    return endpoint
+
+
+def _add_routes() -> None:
+    fitting, replaying = _parameters(FitOptions), _parameters(ReplayOptions)
+    for model in MODELS:
+        router.add_api_route(
+            f"/v1/fit/{model}",
+            _endpoint(_fit, model),
+            methods=["POST"],
+            name=f"fit_{model}".replace("-", "_"),
+            summary=f"The {model} system that describes a log, and how well it does",
+            response_model=answer_type(model, Fit),
+            openapi_extra={"requestBody": _BODY, "parameters": fitting},
+        )
+        router.add_api_route(
+            f"/v1/replay/{model}",
+            _endpoint(_replay, model),
+            methods=["POST"],
+            name=f"replay_{model}".replace("-", "_"),
+            summary=f"A log run through the {model} policy, beside the fitted model's figures",
+            response_model=answer_type(model, Replay),
+            responses={**jobs.ACCEPTED, **documented(503)},
+            openapi_extra={"requestBody": _BODY, "parameters": replaying + jobs.SUBMISSION_HEADERS},
+        )
+
+
+_add_routes()

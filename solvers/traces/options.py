@@ -1,0 +1,98 @@
+"""What a log cannot tell. These come as text, from a query or a command line, so none is strict."""
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field
+
+from solvers.schema import MAX_LEVEL, Frozen
+from solvers.simulation.schema import MAX_THRESHOLDS
+
+
+def _listed(value: object) -> object:
+    return [part.strip() for part in value.split(",")] if isinstance(value, str) else value
+
+
+LISTED = BeforeValidator(_listed)
+Name = Annotated[str, Field(min_length=1, max_length=200)]
+Seconds = Annotated[float, Field(ge=1e-9, le=1e9)]
+Unit = Literal["ns", "us", "ms", "s", "min", "h", "days"]
+NANOSECONDS: dict[str, int] = {
+    "ns": 1,
+    "us": 10**3,
+    "ms": 10**6,
+    "s": 10**9,
+    "min": 60 * 10**9,
+    "h": 3600 * 10**9,
+    "days": 86400 * 10**9,
+}
+
+
+class LogOptions(Frozen):
+    time_column: Name | None = None
+    """The column of arrival times, if its name is not a usual one."""
+    queue_column: Name | None = None
+    """The column that names each row's queue."""
+    service_column: Name | None = None
+    """The column of service times, at the server's full speed."""
+    work_column: Name | None = None
+    """A column of work, such as bytes or tokens, of which `capacity` is served a second."""
+    count_column: Annotated[tuple[Name, ...], Field(max_length=2), LISTED] = ()
+    """The column of arrivals per interval, or two, one for each queue."""
+    first_queue: Name | None = None
+    """The label of queue 1; by default the first in alphabetical order."""
+    second_queue: Name | None = None
+    """The label of queue 2; by default every other."""
+    interval: Seconds | None = None
+    """The seconds that a row of counts covers; by default the spacing of the rows."""
+    time_unit: Unit | None = None
+    """Of numeric times; by default from the column's name or the size of an epoch time."""
+    service_unit: Unit | None = None
+    """Of service times; by default from the column's name, or else seconds."""
+    timezone: Name | None = None
+    """The zone of times that give none, such as Europe/Paris."""
+    date_order: Literal["day-first", "month-first"] | None = None
+    """How to read 01/02/2024, where the log does not show it."""
+    decimal: Literal["point", "comma"] | None = None
+    """The decimal mark, where the log does not show it."""
+    encoding: Name | None = None
+    """Such as cp1251, for a file that is neither UTF-8 nor UTF-16."""
+    skip_bad_rows: bool = False
+    """Leave out rows that cannot be read, with a warning, instead of refusing the log."""
+    window: Literal["common", "all"] = "common"
+    """Of two files that clearly start or end apart, use the time both cover, or all of it."""
+
+
+class FitOptions(LogOptions):
+    capacity: Annotated[float, Field(ge=1e-12, le=1e18)] | None = None
+    """Requests served a second; work a second with `work_column`; a speed-up of service times."""
+    slot_length: Seconds | None = None
+    """Seconds to a slot, in slotted models; by default a mean service time."""
+    weight: Annotated[float, Field(ge=0, le=1)] | None = None
+    """Queue 1's share of the server; by default its share of the work."""
+    mean_visit_times: Annotated[tuple[Seconds, Seconds], LISTED] | None = None
+    """Seconds, in time-limited polling; by default ten services, divided by `weight`."""
+    service_law: Literal[
+        "auto", "exponential", "deterministic", "gamma", "lognormal", "empirical"
+    ] = "auto"
+    """In time-limited polling. `auto` takes the simplest law that fits."""
+    ties: Literal["spread", "keep"] = "spread"
+    """Whether arrivals that a coarse clock has tied are spread over its tick."""
+
+
+class ReplayOptions(FitOptions):
+    levels: Annotated[
+        tuple[Annotated[int, Field(ge=0, le=MAX_LEVEL)], ...],
+        Field(max_length=MAX_THRESHOLDS),
+        LISTED,
+    ] = ()
+    """Lengths whose exceedance probabilities are wanted."""
+    times: Annotated[
+        tuple[Annotated[float, Field(ge=0, le=1e15)], ...], Field(max_length=MAX_THRESHOLDS), LISTED
+    ] = ()
+    """Delays, in seconds or slots, whose exceedance probabilities are wanted."""
+    quantiles: Annotated[
+        tuple[Annotated[float, Field(ge=1e-15, lt=1)], ...], Field(max_length=100), LISTED
+    ] = (0.5, 0.9, 0.99)
+    """Of both the lengths and the delays."""
+    seed: Annotated[int, Field(ge=0, lt=2**64)] = 0
+    """For what the policy leaves to chance, and for service times that the log lacks."""
