@@ -50,7 +50,7 @@ class PoleTerm:
         found = parameters(overload, nudge=False)
         # One at a time, as the two nudges could cancel.
         moves = parameters(overload.nudged, nudge=False), parameters(overload, nudge=True)
-        rounding = 4 * EPSILON * (np.abs(found) + (1, 0, 0))
+        rounding = 4 * EPSILON * (np.abs(found) + np.array([1, 0, 0]))
         return PoleTerm(found, np.abs(np.array(moves) - found).sum(axis=0) + rounding)
 
     @property
@@ -74,7 +74,7 @@ class PoleTerm:
 def poles_overlap(first: PoleTerm, second: PoleTerm) -> bool:
     """Whether each queue's tail falls faster while the other is long than it does otherwise."""
     gaps = first.decays - second.decays
-    return bool((gaps * (-1, 1) > 10 * (first.errors + second.errors)[1:]).all())
+    return bool((gaps * np.array([-1, 1]) > 10 * (first.errors + second.errors)[1:]).all())
 
 
 def _curve(walk: Walk, corner: Reals) -> Reals:

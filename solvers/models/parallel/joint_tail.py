@@ -1,9 +1,10 @@
 """`joint-tail`: the dominant-pole approximations of P(n, l), beside the exact probability."""
 
+from contextlib import suppress
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, JsonValue
 
 from solvers.accuracy import ErrorLedger
 from solvers.answer import Caveat, Solution, approximation, undefined
@@ -22,6 +23,7 @@ _FAR_OFF = 0.1
 _DOUBLE_COUNTED = 0.03
 # An exact probability is given if it has this relative error, or the tolerance if that is larger.
 _USABLE = 1e-6
+_EXACT_SECONDS = 30.0
 
 
 class JointTailOptions(Options):
@@ -52,11 +54,22 @@ def _pole_term(system: ParallelSystem, queue: int) -> PoleTerm | str:
     return PoleTerm.given(overload, queue)
 
 
+def _affordable(options: JointTailOptions) -> tuple[Values, float]:
+    """The indices of the points to solve exactly, nearest first, and the time for them."""
+    areas = (np.array(options.points, float).reshape(-1, 2) + 2).prod(axis=1)
+    nearest = np.argsort(areas, kind="stable")[: np.count_nonzero(areas <= MAX_AREA)]
+    totals = np.cumsum(5e-3 + 1.5e-5 * areas[nearest])
+    within = totals <= _EXACT_SECONDS
+    return nearest[within], float(totals[within].max(initial=0))
+
+
 def _exact(system: ParallelSystem, options: JointTailOptions) -> tuple[Reals, Reals]:
-    try:
-        return joint_probabilities(system, options.points, options.tolerance)
-    except (SolverError, ArithmeticError):  # the approximations stand without it
-        return np.zeros(len(options.points)), np.full(len(options.points), np.inf)
+    values, errors = np.zeros(len(options.points)), np.full(len(options.points), np.inf)
+    chosen = _affordable(options)[0]
+    with suppress(SolverError, ArithmeticError):  # the approximations stand without it
+        points = [options.points[index] for index in chosen]
+        values[chosen], errors[chosen] = joint_probabilities(system, points, options.tolerance)
+    return values, errors
 
 
 def _far_off(values: Reals, exact: Reals, errors: Reals) -> Values:
@@ -70,8 +83,8 @@ def _naming(points: Reals, chosen: Values) -> str:
 
 
 def _at_points(code: str, field: str, message: str, chosen: Values) -> Caveat:
-    details = {"indices": np.flatnonzero(chosen).tolist()}
-    return Caveat(code=code, field=field, message=message, details=details)
+    indices: list[JsonValue] = [int(index) for index in np.flatnonzero(chosen)]
+    return Caveat(code=code, field=field, message=message, details={"indices": indices})
 
 
 def _combined(
@@ -127,7 +140,9 @@ def joint_tail(system: ParallelSystem, options: JointTailOptions) -> Solution[Jo
     known = errors <= max(options.tolerance, _USABLE) * exact
     ledger.add(exact[known], errors[known])
     if not known.all():
-        message = f"the exact solution has too few digits at {_naming(points, ~known)}"
+        message = (
+            f"the exact solution is too slow or has too few digits at {_naming(points, ~known)}"
+        )
         ledger.warnings.append(_at_points("not-computed", "exact", message, ~known))
     listed = [
         value if usable else None for value, usable in zip(exact.tolist(), known, strict=True)
@@ -135,16 +150,11 @@ def joint_tail(system: ParallelSystem, options: JointTailOptions) -> Solution[Jo
     return ledger.solution(JointTail(exact=listed, **lists))
 
 
-def _seconds(system: ParallelSystem, options: JointTailOptions) -> float:
-    areas = ((first + 2) * (second + 2) for first, second in options.points)
-    return 0.03 + sum(5e-3 + 3e-5 * area for area in areas if area <= MAX_AREA)
-
-
 JOINT_TAIL = Metric(
     "joint-tail",
     "Dominant-pole approximations of the chance that both queues are long, and its exact value",
     JointTailOptions,
     JointTail,
-    [Method("dominant-pole", joint_tail, _seconds)],
+    [Method("dominant-pole", joint_tail, lambda _, options: 0.02 + _affordable(options)[1])],
     {"points": [[10, 4], [8, 8]]},
 )

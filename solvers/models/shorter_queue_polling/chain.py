@@ -20,7 +20,8 @@ def _moments(system: ShorterQueueSystem, options: Options) -> Solution[ShorterQu
     if not system.arrival_rate:
         return empty.moments(options)
     joint = joint_question(system, options.tolerance).answer()
-    x, y = np.indices(joint.probabilities.shape, sparse=True)
+    rows, columns = joint.probabilities.shape
+    x, y = np.ogrid[:rows, :columns]
     ledger = ErrorLedger(options.tolerance)
 
     def expected(values: Values) -> Estimate:

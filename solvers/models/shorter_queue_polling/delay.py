@@ -5,7 +5,7 @@ where X <= Y, a closed form, and else has the transform in `idle_delay`.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -23,6 +23,8 @@ from solvers.numerics.survival import Survival
 
 # Before this many mean services, the two that a switch of queues takes are too unlikely to count.
 _INSTANT = 1e-8
+# Quantiles within about this many mean services come from the law's series at 0.
+_EARLY = 1e-4
 # exp(-_UNDERFLOW) is 0 in double precision.
 _UNDERFLOW = 746.0
 # The error of the idle delay's transform, in roundings of its terms.
@@ -97,6 +99,25 @@ class _Delay:
         return np.where(times == 0, 1.0, values + idle), np.where(times == 0, 0.0, errors)
 
 
+def _whole_delay(
+    mixture: Mixture, times: list[float], quantiles: Sequence[float], ledger: ErrorLedger
+) -> tuple[list[float], list[float]]:
+    """P(D > t) at the times, and the quantiles."""
+    if not times and not quantiles:
+        return [], []
+    slack = mixture.load.slack
+    usual = [q for q in quantiles if q > _EARLY * slack]
+    law = _Delay(mixture, np.array(times), np.array(usual))
+    survival = Survival(law.at, law.bound, lattice=False)
+    found = dict(zip(usual, survival.quantiles(usual, ledger), strict=True))
+    # P(D <= t) = P(X = 0) t + (P(X = 1) - P(X = 0)) t^2 / 2 + ..., of which 1 - q keeps no digit.
+    bend = (float(mixture.tail_weights @ mixture.gaps) / slack - slack) / 2
+    for q in set(quantiles) - set(usual):
+        found[q] = q / slack * (1 - bend * q / slack)
+        ledger.add_relative(2 * found[q] ** 2)
+    return survival.exceedance(times, "exceedance", ledger), [found[q] for q in quantiles]
+
+
 def delay(
     mixture: Mixture, system: ShorterQueueSystem, options: DelayOptions
 ) -> Solution[ShorterQueueDelay]:
@@ -104,19 +125,8 @@ def delay(
     ratios, gaps, weights = mixture.ratios, mixture.gaps, mixture.tail_weights
     ledger, times = ErrorLedger(options.tolerance), [time * speed for time in options.times]
 
-    def described(law: Callable[[], Survival], name: str) -> tuple[list[float], list[float]]:
-        if not times and not options.quantiles:
-            return [], []
-        survival = law()
-        quantiles = survival.quantiles(options.quantiles, ledger)
-        return survival.exceedance(times, name, ledger), [time / speed for time in quantiles]
-
-    def whole() -> Survival:
-        law = _Delay(mixture, np.array(times), np.array(options.quantiles))
-        return Survival(law.at, law.bound, lattice=False)
-
-    exceedance, quantiles = described(whole, "exceedance")
-    busy = described(lambda: _busy_queue_wait(mixture), "busy_queue_wait.exceedance")
+    exceedance, quantiles = _whole_delay(mixture, times, options.quantiles, ledger)
+    wait = _busy_queue_wait(mixture)
     # E[X; X <= Y] and E[Y; X > Y]. By Little's law the mean of all waits is rho / (1 - rho).
     upper = weights / mixture.damped_gaps
     ahead = float(upper @ (1 / gaps + rho * ratios / mixture.damped_gaps))
@@ -127,9 +137,11 @@ def delay(
         ShorterQueueDelay(
             mean=1 / (speed - system.arrival_rate),
             exceedance=exceedance,
-            quantiles=quantiles,
+            quantiles=[time / speed for time in quantiles],
             busy_queue_wait=BusyQueueWait(
-                mean=(ahead + behind) / speed, exceedance=busy[0], quantiles=busy[1]
+                mean=(ahead + behind) / speed,
+                exceedance=wait.exceedance(times, "busy_queue_wait.exceedance", ledger),
+                quantiles=[time / speed for time in wait.quantiles(options.quantiles, ledger)],
             ),
             mean_wait_server_at_shorter=ahead / (1 - longer) / speed,
             mean_wait_server_at_longer=(rho / slack - ahead) / longer / speed,

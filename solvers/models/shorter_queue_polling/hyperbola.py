@@ -1,8 +1,8 @@
 """Laplace inversion for transforms that are costly but singular only on the negative axis.
 
 The Bromwich line is bent into the hyperbola m (1 + sin(i u - angle)), on which exp(s t) falls so
-fast that the trapezoid rule in u needs about 40 points for one time and 25 more per decade of
-times. A straight line takes ten times as many.
+fast that the trapezoid rule in u needs about 40 points for one time and 22 more per decade of
+times.
 """
 
 import math
@@ -14,7 +14,7 @@ from solvers import progress
 from solvers.numerics.arrays import Reals, Values
 
 _ANGLE = 0.62
-_STEP = 0.095
+_STEP = 0.105
 # m times the latest time. More would magnify the rounding there, and less would take more points.
 _REACH = 2.5
 _DEPTH = 39.0

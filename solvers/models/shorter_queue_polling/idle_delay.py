@@ -31,10 +31,10 @@ from solvers.models.shorter_queue_polling.panels import panels_up_to
 from solvers.numerics.arrays import Reals, Values, log1p
 
 # Terms below exp(-_DEPTH) of the first are left out.
-_DEPTH = 39.0
+_DEPTH = 37.0
 # Where |q^k| is below exp(-_FAR), R(k) is a power series in q^k with _FAR_TERMS terms.
 _FAR = 1.6
-_FAR_TERMS = 26
+_FAR_TERMS = 22
 
 
 class IdleDelay:

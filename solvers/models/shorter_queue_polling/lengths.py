@@ -100,7 +100,7 @@ def distribution(
     second = np.cumsum(series) * sequence + beyond / rho
     second[0] += load.slack
     ledger = ErrorLedger(options.tolerance)
-    ledger.add_relative(float(mixture.relative_error(2 * lengths[-1:])[0]))
+    ledger.add_relative(mixture.relative_error(2 * lengths)[-1] + EPSILON * lengths[-1])
     marginal = first[: len(lengths)].clip(0, 1).tolist(), second.clip(0, 1).tolist()
     return ledger.solution(Distribution(marginal=marginal, joint=joint.clip(0, 1).tolist()))
 
@@ -164,14 +164,15 @@ def transform(
     both = (1 - x) + x * (1 - y)
     plain = gaps + ratios * both
     diagonal = x * y / (plain * (slack + rho * plain))
-    terms = mixture.weights * (
-        diagonal * (1 / (gaps + ratios * (1 - y)) + rho * x / (1 + rho))
-        + x / ((gaps + ratios * (1 - x)) * (gaps + rho * plain))
-    )
+    upper, edge = diagonal / (gaps + ratios * (1 - y)), diagonal * rho * x / (1 + rho)
+    lower = x / ((gaps + ratios * (1 - x)) * (gaps + rho * plain))
+    terms = mixture.weights * (upper + edge + lower)
+    sizes = np.abs(mixture.weights) * (np.abs(upper) + np.abs(edge) + np.abs(lower))
     values = slack * (1 + rho * x[:, 0] / (1 + rho)) + terms.sum(axis=1)
     # Where x y is near 1 but x is not, 1 - x y carries the rounding of a number of size 1.
-    rounding = EPSILON * (1 + np.abs(1 - x) / np.abs(plain))
-    errors = (np.abs(terms) * (mixture.error + 2 * rounding)).sum(axis=1) + EPSILON * slack
+    conditioning = 1 + np.abs(1 - x) / np.abs(plain)
+    errors = np.abs(terms) * (mixture.error + 2 * EPSILON * conditioning) + 2 * EPSILON * sizes
+    errors = errors.sum(axis=1) + EPSILON * slack
     ledger = ErrorLedger(options.tolerance)
     ledger.add(values, errors, PROBABILITY_FLOOR * slack)
     return ledger.solution(options.result(values))

@@ -72,7 +72,7 @@ class Grid:
     def _first_half(self, count: int) -> tuple[Reals, Reals, Reals]:
         # The other half follows by reflection; `ellipj` fails there when its parameter nears 1.
         arguments = (np.arange(count // 2) + 0.5) * self._period / count
-        sn, cn, dn, _ = ellipj(arguments, self._parameter)
+        sn, cn, dn, _ = np.array(ellipj(arguments, self._parameter), float)
         return sn, cn, dn
 
     def circle(self, count: int) -> Values:

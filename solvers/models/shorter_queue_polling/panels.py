@@ -1,6 +1,6 @@
 """Sums over the whole numbers from 1 to millions, from a few hundred values of a smooth term.
 
-The numbers are cut into panels, three that list every number and then ones that double in width.
+The numbers are cut into panels, three that list every number, and then ones that double in width.
 On each, the Gauss rule of the discrete Chebyshev (Gram) polynomials stands in for the sum.
 """
 
@@ -12,7 +12,7 @@ from scipy.linalg import eigh_tridiagonal
 
 from solvers.numerics.arrays import Reals
 
-_ORDER = 24
+_ORDER = 20
 _LISTED = 3
 
 
@@ -75,4 +75,4 @@ def _gauss(width: int) -> tuple[Reals, Reals, Reals]:
     # The nodes are rounded, so the transposed values invert the values only after a correction.
     inverse = values[:-1] / (values**2).sum(axis=0)
     inverse += inverse @ (np.eye(_ORDER) - values[:-1].T @ inverse)
-    return nodes, (width * inverse[0]).astype(float), (sums.T @ inverse).astype(float)
+    return nodes.astype(float), (width * inverse[0]).astype(float), (sums.T @ inverse).astype(float)
