@@ -1,0 +1,176 @@
+"""`compare`: the same traffic under each policy, side by side."""
+
+import math
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, JsonValue, ValidationError
+
+from solvers import progress, solve
+from solvers.answer import Answer, Caveat, Solution
+from solvers.errors import SolverError
+from solvers.numerics.arrays import EPSILON
+from solvers.planning.gauge import shares_delay
+from solvers.planning.parameters import explain
+from solvers.planning.policies import Policy, PolicyName, own_weight, policies
+from solvers.planning.sweep import operation_of
+from solvers.planning.tables import csv_text, flattened
+from solvers.schema import (
+    Frozen,
+    Level,
+    NonNegative,
+    Options,
+    Pair,
+    Positive,
+    Probability,
+    Quantiles,
+)
+from solvers.system import System
+
+MAX_THRESHOLDS = 1000
+
+
+class CompareOptions(Options):
+    weight: Probability | None = None
+    """Queue 1's share under each policy. By default the system's own, or its share of the work."""
+    mean_cycle_time: Positive | None = None
+    """Of polling: the sum of both mean visits. By default the system's own, or ten services."""
+    levels: Annotated[tuple[Level, ...], Field(max_length=MAX_THRESHOLDS)] = ()
+    """Lengths whose exceedance probabilities are wanted."""
+    times: Annotated[tuple[NonNegative, ...], Field(max_length=MAX_THRESHOLDS)] = ()
+    """Delays whose exceedance probabilities are wanted."""
+    quantiles: Quantiles = ()
+    """Of the delays."""
+
+
+class PolicyRow(Frozen):
+    policy: PolicyName
+    """`priority-1` serves queue 1 first, and interrupts queue 2's service to do so."""
+    status: Literal["ok", "unstable", "unavailable", "refused"]
+    """`unavailable`: no model of the policy takes this traffic. `refused`: the solver gave up."""
+    load: float | None = None
+    capacity: float | None = None
+    """Relative to that of the system posted."""
+    mean_length: Pair[float | None] | None = None
+    mean_delay: Pair[float | None] | None = None
+    exceedance: Pair[list[float] | None] | None = None
+    """P(length > level) for each of `levels`."""
+    delay_exceedance: Pair[list[float] | None] | None = None
+    """P(delay > time) for each of `times`."""
+    delay_quantiles: Pair[list[float] | None] | None = None
+    relative_error: float | None = None
+    model: str | None = None
+    systems: list[dict[str, JsonValue]] = Field(default_factory=list)
+    """What was solved, ready to post to `model`: one system, or one for each queue."""
+    assumptions: list[str] = Field(default_factory=list)
+    """What carrying the traffic over took for granted."""
+    reason: str | None = None
+    """Why there are no figures."""
+    warnings: list[Caveat] = Field(default_factory=list)
+
+
+class Comparison(Frozen):
+    weight: float
+    """Queue 1's share under each policy that has one."""
+    rows: list[PolicyRow]
+
+    def csv(self) -> str:
+        texts = {"systems", "assumptions", "reason", "warnings"}
+        return csv_text(
+            [
+                [
+                    dict(flattened(row.model_dump(mode="json", exclude=texts, exclude_none=True))),
+                    {"assumptions": "; ".join(row.assumptions), "reason": row.reason},
+                    {"warnings": " ".join(dict.fromkeys(one.code for one in row.warnings))},
+                ]
+                for row in self.rows
+            ]
+        )
+
+
+def predicted_seconds(system: System, options: CompareOptions) -> float:
+    tails = 0.05 * bool(options.levels) + 0.15 * bool(options.times or options.quantiles)
+    return 0.01 + tails + 2e-4 * (len(options.levels) + len(options.times))
+
+
+def compare(system: System, options: CompareOptions) -> Solution[Comparison]:
+    weight = own_weight(system) if options.weight is None else options.weight
+    rows, candidates = [], policies(system, weight, options.mean_cycle_time)
+    for done, policy in enumerate(candidates):
+        with progress.stage(done / len(candidates), (done + 1) / len(candidates)):
+            rows.append(_row(policy, options))
+    warnings = tuple(
+        Caveat(code="rows-without-result", field=f"rows.{i}", message=f"{row.policy}: {row.reason}")
+        for i, row in enumerate(rows)
+        if row.status == "refused"
+    )
+    error = max(row.relative_error or EPSILON for row in rows)
+    return Solution(Comparison(weight=weight, rows=rows), error, warnings)
+
+
+def _row(policy: Policy, options: CompareOptions) -> PolicyRow:
+    if policy.model is None:
+        return PolicyRow(policy=policy.name, status="unavailable", reason=policy.notes[0])
+    system_type = operation_of(policy.model, "stability").model.system
+    try:
+        systems = [system_type.model_validate(one) for one in policy.systems]
+    except ValidationError as fault:
+        return PolicyRow(policy=policy.name, status="unavailable", reason=explain(fault))
+    load = max(system.load for system in systems)
+    fields: dict[str, Any] = {
+        "policy": policy.name,
+        "load": load if math.isfinite(load) else None,
+        "capacity": policy.capacity,
+        "model": policy.model,
+        "systems": [system.model_dump(mode="json") for system in systems],
+        "assumptions": policy.notes,
+    }
+    try:
+        for system in systems:
+            system.require_stable()
+        return PolicyRow(status="ok", **fields, **_figures(policy.model, systems, options))
+    except SolverError as refusal:
+        return PolicyRow(
+            status="unstable" if load >= 1 else "refused", reason=refusal.message, **fields
+        )
+
+
+def _figures(model: str, systems: list[System], options: CompareOptions) -> dict[str, Any]:
+    asked: dict[str, Any] = {"delay": {"times": options.times, "quantiles": options.quantiles}}
+    if options.levels:
+        asked["tail"] = {"levels": options.levels}
+    if shares_delay(systems[0]):
+        asked["moments"] = {}
+    answers: list[dict[str, Answer[Any]]] = [
+        {
+            metric: solve(model, metric, {"system": system, "tolerance": options.tolerance} | body)
+            for metric, body in asked.items()
+        }
+        for system in systems
+    ]
+    sources = answers[0], answers[-1]
+
+    def pair(metric: str, name: str) -> list[Any]:
+        values = [getattr(source[metric].result, name) for source in sources]
+        return [one[i] if isinstance(one, tuple) else one for i, one in enumerate(values)]
+
+    rates, delays = (systems[0].rates[0], systems[-1].rates[1]), pair("delay", "mean")
+    by_little = [
+        delay and rate * delay if rate else 0.0 for rate, delay in zip(rates, delays, strict=True)
+    ]
+    warnings = [
+        warning
+        for queue, source in enumerate(answers)
+        for answer in source.values()
+        for warning in answer.warnings
+        if not (warning.field or "").startswith("decay_rate")
+        and not (len(systems) > 1 and (warning.field or "").endswith(f".{1 - queue}"))
+    ]
+    return {
+        "mean_length": pair("moments", "mean") if "moments" in asked else by_little,
+        "mean_delay": delays,
+        "exceedance": pair("tail", "exceedance") if options.levels else ([], []),
+        "delay_exceedance": pair("delay", "exceedance"),
+        "delay_quantiles": pair("delay", "quantiles"),
+        "relative_error": max(one.relative_error for source in answers for one in source.values()),
+        "warnings": warnings,
+    }

@@ -1,0 +1,108 @@
+"""The number that a plan or a sweep varies: one inside the system, or a factor on several."""
+
+import difflib
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any
+
+from pydantic import Field, ValidationError
+
+from solvers.errors import InvalidInputError
+from solvers.planning.scaling import changed, has_speed, with_arrival_scale, with_service_speed
+from solvers.schema import Frozen
+from solvers.system import System
+
+ARRIVAL_SCALE, SERVICE_SPEED = "arrival_scale", "service_speed"
+FACTORS = {ARRIVAL_SCALE: with_arrival_scale, SERVICE_SPEED: with_service_speed}
+# No entry of these can sensibly change alone.
+_LISTS = ("probabilities", "samples")
+
+ParameterName = Annotated[
+    str,
+    Field(
+        strict=True,
+        max_length=200,
+        description="A dotted path into `system`, such as `weight` or `mean_visit_times.0`; or "
+        "`arrival_scale` or `service_speed`, factors on all arrivals and on all service.",
+    ),
+]
+
+
+def _numbers(node: object, path: str) -> Iterator[tuple[str, float]]:
+    if isinstance(node, int | float):
+        yield path[1:], node
+    elif isinstance(node, tuple):
+        for index, child in enumerate(node):
+            yield from _numbers(child, f"{path}.{index}")
+    elif isinstance(node, Frozen):
+        for name in type(node).model_fields:
+            if name not in _LISTS:
+                yield from _numbers(getattr(node, name), f"{path}.{name}")
+
+
+def parameters_of(system: System) -> dict[str, float]:
+    """Each parameter with its present value, which is an `int` where it must be whole."""
+    factors = [ARRIVAL_SCALE, SERVICE_SPEED] if has_speed(system) else [ARRIVAL_SCALE]
+    return dict(_numbers(system, "")) | dict.fromkeys(factors, 1.0)
+
+
+def require_parameter(system: System, name: str, field: str) -> None:
+    if name in (known := parameters_of(system)):
+        return
+    if name == SERVICE_SPEED:
+        cause = (
+            "this model has no service_speed, since a service always takes one slot; a server k "
+            "times as fast has slots k times as short, which is an arrival_scale of 1/k"
+        )
+    elif set(name.split(".")) & set(_LISTS):
+        cause = "one entry of a list of probabilities or samples cannot vary alone"
+    else:
+        guess = difflib.get_close_matches(name, known, 1)
+        hint = f" (did you mean {guess[0]}?)" if guess else ""
+        cause = f"{name[:60]!r} is not a number in this system{hint}"
+    raise InvalidInputError(f"{cause}; the parameters are {', '.join(known)}", field=field)
+
+
+def _with_numbers(node: Any, numbers: Mapping[str, float]) -> Any:
+    """All at once, so that two fields that bound each other may move together."""
+    if "" in numbers:
+        return numbers[""]
+    groups: dict[str, dict[str, float]] = {}
+    for path, value in numbers.items():
+        step, _, rest = path.partition(".")
+        groups.setdefault(step, {})[rest] = value
+    if isinstance(node, tuple):
+        return [_with_numbers(child, groups.get(str(i), {})) for i, child in enumerate(node)]
+    if not groups:
+        return node
+    return changed(node, **{k: _with_numbers(getattr(node, k), v) for k, v in groups.items()})
+
+
+def with_values(system: System, values: Mapping[str, float]) -> System:
+    """The system with its paths set, and then its factors applied."""
+    try:
+        system = _with_numbers(system, {k: v for k, v in values.items() if k not in FACTORS})
+        for name, scaled in FACTORS.items():
+            if name in values:
+                system = scaled(system, values[name])
+    except ValueError as fault:
+        where = " and ".join(f"{name} = {value:.12g}" for name, value in values.items())
+        raise InvalidInputError(f"at {where}, {explain(fault)}", field="vary") from None
+    return system
+
+
+def load_at(system: System, values: Mapping[str, float]) -> float:
+    """Without scaling the arrivals, which takes long for a table."""
+    scale = values.get(ARRIVAL_SCALE, 1.0)
+    others = {name: value for name, value in values.items() if name != ARRIVAL_SCALE}
+    if scale <= 0:
+        return with_values(system, values).load
+    load = with_values(system, others).load * scale
+    return 1.0 if abs(load - 1) < 1e-14 else load
+
+
+def explain(fault: ValueError) -> str:
+    if not isinstance(fault, ValidationError):
+        return str(fault)
+    first = fault.errors()[0]
+    field = ".".join(map(str, first["loc"]))
+    return first["msg"].removeprefix("Value error, ").replace("Input", field or "it", 1)

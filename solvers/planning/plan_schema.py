@@ -1,0 +1,133 @@
+"""What a plan is asked, and what it answers."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from solvers.planning.parameters import ParameterName
+from solvers.schema import Frozen, Level, NonNegative, Number, Options, Pair, Quantile, Queue
+
+MAX_TARGETS = 20
+
+MeasureName = Literal[
+    "mean_length", "mean_delay", "exceedance", "delay_exceedance", "delay_quantile"
+]
+_ARGUMENTS = {"exceedance": "level", "delay_exceedance": "time", "delay_quantile": "quantile"}
+
+
+class Measure(Frozen):
+    queue: Queue | None = None
+    """Required, except for the delay in shorter-queue polling, which all customers share."""
+    measure: str
+    level: Level | None = None
+    """For `exceedance`, which is P(length > level)."""
+    time: NonNegative | None = None
+    """For `delay_exceedance`, which is P(delay > time)."""
+    quantile: Quantile | None = None
+    """For `delay_quantile`, such as 0.99."""
+
+    @model_validator(mode="after")
+    def _has_its_argument(self) -> Self:
+        for measure, argument in _ARGUMENTS.items():
+            if measure == self.measure and getattr(self, argument) is None:
+                raise ValueError(f"{measure} needs a {argument}")
+        for measure, argument in _ARGUMENTS.items():
+            if measure != self.measure and getattr(self, argument) is not None:
+                raise ValueError(f"{argument} belongs to {measure}, not to {self.measure}")
+        return self
+
+    @property
+    def of_delay(self) -> bool:
+        return "delay" in self.measure
+
+    @property
+    def is_probability(self) -> bool:
+        return "exceedance" in self.measure
+
+
+class Target(Measure):
+    measure: MeasureName
+    at_most: NonNegative
+
+
+class CostTerm(Measure):
+    measure: Literal[MeasureName, "parameter"]
+    """`parameter` is the varied value itself: the price of a faster server, say."""
+    weight: Number = 1.0
+    """What one unit of the measure costs."""
+
+
+def _rising(bounds: Pair[float]) -> Pair[float]:
+    if bounds[0] > bounds[1]:
+        raise ValueError(f"must be [low, high], but {bounds[0]:g} is above {bounds[1]:g}")
+    return bounds
+
+
+class PlanRange(Frozen):
+    parameter: ParameterName
+    bounds: Annotated[Pair[NonNegative], AfterValidator(_rising)]
+    """The least and the greatest value to consider. The system may be unstable in between."""
+
+
+class PlanOptions(Options):
+    vary: PlanRange
+    targets: Annotated[tuple[Target, ...], Field(max_length=MAX_TARGETS)] = ()
+    minimize: Annotated[tuple[CostTerm, ...], Field(max_length=MAX_TARGETS)] | None = None
+    """The terms of a cost, whose sum `best` makes least while meeting the targets."""
+
+    @model_validator(mode="after")
+    def _asks_something(self) -> Self:
+        if not self.targets and not self.minimize:
+            raise ValueError("give at least one of targets, or a cost under minimize")
+        return self
+
+
+Limit = Literal["target", "bounds", "stability", "validity", "accuracy"]
+
+
+class PlanPoint(Frozen):
+    value: float
+    """Of the parameter."""
+    load: float | None
+    measures: list[float | None]
+    """The measure of each target; null where it is infinite or undefined."""
+
+
+class IntervalEnd(PlanPoint):
+    limited_by: Limit
+    """What lies just beyond: a missed `target`, the end of the `bounds`, the end of `stability`,
+    values that the model does not take (`validity`), or ones it cannot judge (`accuracy`)."""
+    binding: list[int]
+    """The positions in `targets`, from 0, of those that are missed just beyond."""
+
+
+class NearestPoint(PlanPoint):
+    missed: list[int]
+    """The positions in `targets` of those that are missed here."""
+    worst_ratio: float | None
+    """The largest measure over its `at_most`; no value of the parameter was found to do better."""
+    least_measures: list[float | None]
+    """The least that each target's measure was found to be anywhere within the bounds."""
+
+
+class Plan(Frozen):
+    feasible: bool
+    interval: Pair[float] | None
+    """Values that meet every target, both ends included. Of several, the one that holds `best`."""
+    intervals: list[Pair[float]]
+    """Every such stretch, in rising order."""
+    binding: list[int]
+    """The positions in `targets`, from 0, of those that set an end of `interval`."""
+    ends: Pair[IntervalEnd] | None
+    best: float | None
+    """The value of least cost. With no cost: the greatest `arrival_scale`, the least
+    `service_speed`; for others the end that a target sets if the bounds set the other end, and
+    else the middle."""
+    measures: list[float | None] | None
+    """The measure of each target at `best`."""
+    cost: float | None
+    """At `best`."""
+    nearest: NearestPoint | None
+    """How near one can get, where the targets cannot be met."""
+    evaluations: int
+    """How many exact solutions the search took."""

@@ -1,0 +1,128 @@
+"""What a sweep is asked, and what it answers. Both types are made for each model."""
+
+import operator
+from collections.abc import Mapping
+from functools import reduce
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, SkipValidation, create_model, model_validator
+
+from solvers.answer import Caveat
+from solvers.entry import Metric, Model
+from solvers.planning.parameters import ParameterName
+from solvers.planning.tables import csv_text, flattened
+from solvers.schema import MAX_LIST_LENGTH, Frozen, Number, Options
+
+MAX_GRID_POINTS = 40_000
+
+Status = Literal["ok", "unstable", "invalid", "refused"]
+
+
+class SweepAxis(Frozen):
+    parameter: ParameterName
+    values: Annotated[tuple[Number, ...], Field(min_length=1, max_length=MAX_LIST_LENGTH)]
+
+
+class SweepOptions(Options):
+    metric: str
+    vary: Annotated[tuple[SweepAxis, ...], Field(min_length=1, max_length=2)]
+    """One or two parameters; with two, every pair of their values is a point."""
+
+    @property
+    def metric_options(self) -> dict[str, Any]:
+        """The options given for the metric, as they came."""
+        names = self.model_fields_set - {*SweepOptions.model_fields, "system"}
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
+
+
+class SweepRow(Frozen):
+    parameters: dict[str, float]
+    """The value of each varied parameter."""
+    status: Status
+    """`unstable` has no steady state, `invalid` is no system of this model, and `refused` is one
+    that the metric cannot answer. Only `ok` has a result."""
+    stable: bool | None
+    load: float | None
+    result: Any
+    method: str | None
+    relative_error: float | None
+    warnings: list[Caveat]
+    reason: str | None
+    """Why there is no result."""
+
+
+class Sweep(Frozen):
+    rows: list[Any]
+
+    def csv(self) -> str:
+        return csv_text([_cells(row) for row in self.rows])
+
+
+def _cells(row: SweepRow) -> list[Mapping[str, Any]]:
+    before = {**row.parameters, "status": row.status, "load": row.load}
+    after = {
+        "method": row.method,
+        "relative_error": row.relative_error,
+        "warnings": " ".join(dict.fromkeys(warning.code for warning in row.warnings)),
+        "reason": row.reason,
+    }
+    numbers = flattened(row.result.model_dump(mode="json")) if row.result else ()
+    taken = {*row.parameters, "status", *after}
+    return [before, {f"result.{k}" if k in taken else k: v for k, v in numbers}, after]
+
+
+def derived(model: Model, base: type[Any], name: str, **fields: Any) -> Any:
+    """A subclass for one model, named after it."""
+    title = model.name.title().replace("-", "") + name
+    # It has no source in which pydantic could look for docstrings.
+    settings = {"use_attribute_docstrings": False}
+    return create_model(title, __base__=base, __cls_kwargs__=settings, **fields)
+
+
+def own_options(metric: Metric) -> list[str]:
+    return [name for name in metric.options.model_fields if name not in Options.model_fields]
+
+
+def options_type(model: Model) -> type[SweepOptions]:
+    """With every metric's options, which are checked by the type of the metric that is named."""
+    metrics = {metric.name: metric for metric in model.metrics}
+    kinds: dict[str, dict[str, Any]] = {}
+    for metric in metrics.values():
+        for name in own_options(metric):
+            annotation = metric.options.model_fields[name].rebuild_annotation()
+            kinds.setdefault(name, {})[metric.name] = annotation
+    fields: dict[str, Any] = {}
+    for name, users in kinds.items():
+        union: Any = reduce(operator.or_, users.values())
+        about = f"An option of {', '.join(f'`{user}`' for user in users)}."
+        fields[name] = (SkipValidation[union | None], Field(None, description=about))
+
+    class Checked(SweepOptions):
+        @model_validator(mode="after")
+        def _suits_the_metric(self) -> Self:
+            metric, given = metrics[self.metric], self.metric_options
+            if stray := sorted(given.keys() - set(own_options(metric))):
+                known = ", ".join(own_options(metric)) or "none"
+                raise ValueError(f"{metric.name} takes no {stray[0]}; its options are: {known}")
+            if metric.takes_system:
+                metric.options.model_validate(given)
+            return self
+
+    names: Any = tuple(metrics)
+    metric_field = (Literal[names], Field(description="What to compute at each point."))
+    options: type[SweepOptions] = derived(
+        model, Checked, "SweepOptions", metric=metric_field, **fields
+    )
+    return options
+
+
+def result_type(model: Model) -> tuple[type[Sweep], type[SweepRow]]:
+    # Generated clients take the first type that fits, so the most demanding come first.
+    results = sorted(
+        (metric.result for metric in model.metrics), key=lambda r: -len(r.model_fields)
+    )
+    union: Any = reduce(operator.or_, results)
+    result = (union | None, Field(description="What the metric's own route gives as `result`."))
+    row = derived(model, SweepRow, "SweepRow", result=result)
+    rows = (list[row], Field(description="One for each point; the last parameter changes fastest."))  # type: ignore[valid-type]
+    return derived(model, Sweep, "Sweep", rows=rows), row
