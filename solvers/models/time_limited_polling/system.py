@@ -1,4 +1,5 @@
 from solvers.laws.durations import Duration
+from solvers.models.time_limited_polling.station import Station
 from solvers.schema import NonNegative, Pair, Positive
 from solvers.system import System
 
@@ -10,8 +11,11 @@ class TimeLimitedSystem(System):
     pooled = False
 
     arrival_rates: Pair[NonNegative]
+    """Poisson arrivals per unit of time."""
     service_times: Pair[Duration]
+    """The law of a customer's service time at each queue."""
     mean_visit_times: Pair[Positive]
+    """The mean time for which the server stays at each queue."""
 
     @property
     def rates(self) -> Pair[float]:
@@ -29,3 +33,16 @@ class TimeLimitedSystem(System):
             self.rates[i] * self.service_times[i].expected / self.shares[i] for i in (0, 1)
         )
         return first, second
+
+    def stations(self) -> Pair[Station]:
+        """Each queue on its own."""
+        first, second = (1 / time for time in self.mean_visit_times)
+        return (
+            Station(self.rates[0], self.service_times[0], leave=first, back=second),
+            Station(self.rates[1], self.service_times[1], leave=second, back=first),
+        )
+
+    @property
+    def memoryless(self) -> bool:
+        """Whether all service is exponential, so that the lengths form a Markov chain."""
+        return all(one.law.memoryless or not one.rate for one in self.stations())

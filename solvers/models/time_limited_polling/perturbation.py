@@ -1,0 +1,275 @@
+"""`method: "perturbation"`: the paper's series (7.15) in the speed of the queues against switching.
+
+Arrival and service rates are multiplied by epsilon, and the law of the lengths is expanded about
+epsilon = 0, where the queues are independent M/M/1 queues. Write a term as its total T over the
+server's two positions and the imbalance D = (its part at queue 1) - p1 T. With A, S1 and S2 the
+generators of arrivals and of service at each queue, and C = c1 + c2, balance gives
+
+    C D' = p2 (p1 T + D)(A + S1) - p1 (p2 T - D)(A + S2),
+    T' (A + p1 S1 + p2 S2) = -D' (S1 - S2),   sum T' = 0
+
+for the next term. The second equation separates in the eigenvectors of the two M/M/1 queues.
+The series converges at epsilon = 1 only if visits are short against service times.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+from scipy.linalg import eigh_tridiagonal
+
+from solvers import progress
+from solvers.accuracy import PROBABILITY_FLOOR, ErrorLedger
+from solvers.answer import Caveat, Solution
+from solvers.entry import Method, ResultT
+from solvers.errors import InaccurateError, MethodUnavailableError
+from solvers.metrics.distribution import Distribution, DistributionOptions
+from solvers.metrics.moments import MomentEstimates, Moments
+from solvers.metrics.transform import Transform, TransformOptions
+from solvers.models.time_limited_polling.station import Station
+from solvers.models.time_limited_polling.system import TimeLimitedSystem
+from solvers.numerics.arrays import EPSILON, Reals, Values
+from solvers.numerics.estimate import Estimate
+from solvers.operation import NO_DIGIT
+from solvers.schema import WHOLE, Options, Pair
+
+MAX_ORDER = 200
+MAX_LENGTHS = 2000
+MAX_STATES = 400_000
+# Growth is judged from the last `_SPAN` of at least `_FEWEST_TERMS` terms.
+_FEWEST_TERMS = 24
+_SPAN = 6
+_RARITY = 48.0
+
+
+class SeriesOptions(Options):
+    order: Annotated[int, Field(strict=True, ge=0, le=MAX_ORDER), WHOLE] | None = None
+    """For the method `perturbation`: the last power kept. By default, enough for `tolerance`."""
+
+    @model_validator(mode="after")
+    def _order_needs_the_series(self) -> Self:
+        if self.order is not None and self.method != "perturbation":
+            raise ValueError('order is for "method": "perturbation" only')
+        return self
+
+
+class SeriesDistributionOptions(SeriesOptions, DistributionOptions):
+    pass
+
+
+class SeriesTransformOptions(SeriesOptions, TransformOptions):
+    pass
+
+
+def _length_count(station: Station) -> int:
+    """How many lengths hold all but a negligible part of the first terms."""
+    if not station.rate:
+        return 1
+    return math.ceil(_RARITY / -math.log(station.load)) + 8
+
+
+def _fastest_growth(system: TimeLimitedSystem) -> float:
+    """An estimate from above of the terms' ratio, good enough to plan with."""
+    stations = system.stations()
+    service = max(1 / one.law.expected if one.rate else 0 for one in stations)
+    switching = stations[0].leave + stations[1].leave
+    return (math.sqrt(sum(system.rates)) + math.sqrt(service)) ** 2 / switching
+
+
+def _sizes(system: TimeLimitedSystem) -> Pair[int]:
+    """Slow switching lengthens a queue by up to 1 + growth / 4, while the series converges."""
+    stretch = 1 + min(_fastest_growth(system), 2) / 4
+    first, second = (
+        math.ceil(stretch * _length_count(one)) if one.rate else 1 for one in system.stations()
+    )
+    return first, second
+
+
+class _Aggregated:
+    """A queue under infinitely fast switching, cut at `size` lengths.
+
+    Probabilities are held divided by `scale`, the root of its law, in which its generator is
+    symmetric. Operators act along the first axis.
+    """
+
+    def __init__(self, station: Station, size: int) -> None:
+        self.rate, self.service = station.rate, 1 / station.law.expected
+        self.root = math.sqrt(station.load)
+        self.scale = self.root ** np.arange(size)
+        self.scale /= np.linalg.norm(self.scale)
+        lengths, served = np.arange(size), station.share * self.service
+        diagonal = -self.rate * (lengths < size - 1) - served * (lengths > 0)
+        self.rates, self.modes = eigh_tridiagonal(diagonal, np.full(size - 1, served * self.root))
+
+    def arrivals(self, law: Reals) -> Reals:
+        flow = np.zeros_like(law)
+        flow[:-1] -= self.rate * law[:-1]
+        flow[1:] += self.rate / (self.root or 1) * law[:-1]
+        return flow
+
+    def services(self, law: Reals) -> Reals:
+        flow = np.zeros_like(law)
+        flow[1:] -= self.service * law[1:]
+        flow[:-1] += self.service * self.root * law[1:]
+        return flow
+
+
+def _terms(system: TimeLimitedSystem) -> Iterator[tuple[Reals, float]]:
+    """Each term T of the series, with the size of T and D together."""
+    stations = system.stations()
+    first, second = map(_Aggregated, stations, _sizes(system))
+    p1, p2, switching = stations[0].share, stations[1].share, stations[0].leave + stations[1].leave
+    rates = np.add.outer(first.rates, second.rates)
+    rates[-1, -1] = math.inf  # the stationary mode, in which later terms have no part
+    scale = total = np.outer(first.scale, second.scale)
+    imbalance = np.zeros_like(total)
+    while True:
+        yield total * scale, float(np.abs(total * scale).sum() + np.abs(imbalance * scale).sum())
+        here, there = p1 * total + imbalance, p2 * total - imbalance
+        flow = first.arrivals(imbalance) + second.arrivals(imbalance.T).T
+        imbalance = (flow + p2 * first.services(here) - p1 * second.services(there.T).T) / switching
+        source = second.services(imbalance.T).T - first.services(imbalance)
+        total = first.modes @ (first.modes.T @ source @ second.modes / rates) @ second.modes.T
+
+
+def _summed(
+    system: TimeLimitedSystem,
+    options: SeriesOptions,
+    measure: Callable[[Reals], Values],
+    conclude: Callable[[Values, Reals], Solution[ResultT]],
+) -> Solution[ResultT]:
+    """The answer from the sum of a linear `measure` of the terms, and that sum's errors."""
+    wanted = MAX_ORDER if options.order is None else options.order
+    sizes: list[float] = []
+    kept = dropped = moduli = previous = last = np.zeros(())
+    growth = 0.0
+    for order, (term, size) in enumerate(_terms(system)):
+        progress.report(order / (wanted + _FEWEST_TERMS))
+        previous, last = last, measure(term)
+        kept, dropped = (kept + last, dropped) if order <= wanted else (kept, dropped + last)
+        moduli = moduli + np.abs(measure(np.abs(term)))
+        sizes.append(size)
+        if order:
+            span = min(order, _SPAN)
+            growth = (size / sizes[-1 - span]) ** (1 / span)
+        if size < 1e-40 or size > 1e40:
+            break
+        if order >= _FEWEST_TERMS - 1 and (
+            growth >= 1 or order >= wanted + _SPAN or size < 1e-8 * options.tolerance * (1 - growth)
+        ):
+            break
+    if growth >= 1:
+        raise MethodUnavailableError(
+            f"the perturbation series diverges: its terms grow by a factor of {growth:.3g}. It "
+            "needs visits shorter by more than that factor; `kernel` has no such limit",
+            field="method",
+            growth=growth,
+        )
+    rest = 2 * np.maximum(np.abs(last), np.abs(previous)) * growth / (1 - growth)
+    rounding = EPSILON * sum(_sizes(system)) + sum(one.rounding for one in system.stations())
+    solution = conclude(kept, np.abs(dropped) + rest + rounding * moduli)
+    order = min(order, wanted)
+    if solution.relative_error >= NO_DIGIT:
+        raise InaccurateError(
+            f"the series up to order {order} leaves a field with no correct digit; raise the order",
+            field="order",
+        )
+    note = Caveat(
+        code="approximation",
+        message=f"this is the perturbation series up to order {order}; relative_error includes "
+        f"the later terms, each about {growth:.3g} times the one before",
+        details={"order": order, "growth": growth},
+    )
+    return replace(solution, warnings=(*solution.warnings, note))
+
+
+def moments(system: TimeLimitedSystem, options: SeriesOptions) -> Solution[Moments]:
+    # Moments about the first term's means cancel less than those about 0.
+    centres = [one.load / (1 - one.load) for one in system.stations()]
+    x, y = (np.arange(size) - centre for size, centre in zip(_sizes(system), centres, strict=True))
+
+    def measure(term: Reals) -> Values:
+        down, across = term.sum(axis=1), term.sum(axis=0)
+        raw = down @ np.arange(len(x)), across @ np.arange(len(y))
+        spreads = down @ x**2, across @ y**2, x @ term @ y
+        return np.array([*raw, *spreads, down[0], across[0], term[0, 0]])
+
+    def conclude(values: Values, errors: Reals) -> Solution[Moments]:
+        found = map(Estimate, values.tolist(), errors.tolist())
+        mean1, mean2, square1, square2, cross, empty1, empty2, both_empty = found
+        shift1, shift2 = mean1 - centres[0], mean2 - centres[1]
+        rounding = Estimate(0.0, 8 * EPSILON * math.sqrt(abs(square1.value * square2.value)))
+        return MomentEstimates(
+            mean=(mean1, mean2),
+            variance=(square1 - shift1 * shift1, square2 - shift2 * shift2),
+            empty_probability=(empty1, empty2),
+            covariance=cross - shift1 * shift2 + rounding,
+            both_empty_probability=both_empty,
+        ).solution(system.rates, options.tolerance)
+
+    return _summed(system, options, measure, conclude)
+
+
+def distribution(
+    system: TimeLimitedSystem, options: SeriesDistributionOptions
+) -> Solution[Distribution]:
+    size = options.max_length + 1
+
+    def measure(term: Reals) -> Values:
+        """The joint table, with the two marginals as its last rows."""
+        table, corner = np.zeros((size + 2, size)), term[:size, :size]
+        rows, columns = corner.shape
+        table[:rows, :columns] = corner
+        table[-2, :rows], table[-1, :columns] = term[:size].sum(axis=1), term[:, :size].sum(axis=0)
+        return table
+
+    def conclude(values: Values, errors: Reals) -> Solution[Distribution]:
+        ledger, errors = ErrorLedger(options.tolerance), errors + math.exp(-_RARITY / 1.25)
+        joint = ledger.probabilities("joint", values[:-2], errors[:-2])
+        marginal = ledger.probabilities("marginal", values[-2:], errors[-2:])
+        return ledger.solution(Distribution(marginal=marginal.tolist(), joint=joint.tolist()))
+
+    return _summed(system, options, measure, conclude)
+
+
+def transform(system: TimeLimitedSystem, options: SeriesTransformOptions) -> Solution[Transform]:
+    first, second = map(np.vander, options.coordinates(), _sizes(system), (True, True))
+
+    def conclude(values: Values, errors: Reals) -> Solution[Transform]:
+        ledger = ErrorLedger(options.tolerance)
+        ledger.add(values, errors + 4 * EPSILON, PROBABILITY_FLOOR)
+        return ledger.solution(options.result(values))
+
+    return _summed(system, options, lambda term: (first @ term * second).sum(axis=1), conclude)
+
+
+def _obstacle(system: TimeLimitedSystem, options: SeriesOptions) -> str | None:
+    if not system.memoryless:
+        return "the series needs exponential service times"
+    sizes = _sizes(system)
+    if max(sizes) > MAX_LENGTHS or math.prod(sizes) > MAX_STATES:
+        return (
+            f"each term would need {sizes[0]} x {sizes[1]} lengths, and the limits are "
+            f"{MAX_LENGTHS} for a queue and {MAX_STATES} in all; `kernel` takes any load"
+        )
+    return None
+
+
+def _seconds(system: TimeLimitedSystem, options: SeriesOptions) -> float:
+    sizes, growth = _sizes(system), min(max(_fastest_growth(system), 1e-3), 0.9)
+    terms = -40 / math.log(growth) if options.order is None else options.order + _SPAN
+    points = len(getattr(options, "points", ()))
+    each = 2e-4 + math.prod(sizes) * (6e-8 + 2e-10 * sum(sizes) + 1e-9 * points)
+    return min(max(terms, _FEWEST_TERMS), MAX_ORDER) * each + 1e-7 * max(sizes) ** 2
+
+
+SERIES_MOMENTS = Method("perturbation", moments, _seconds, _obstacle, automatic=False)
+SERIES_DISTRIBUTION: Method[TimeLimitedSystem, SeriesDistributionOptions, Distribution] = Method(
+    "perturbation", distribution, _seconds, _obstacle, automatic=False
+)
+SERIES_TRANSFORM: Method[TimeLimitedSystem, SeriesTransformOptions, Transform] = Method(
+    "perturbation", transform, _seconds, _obstacle, automatic=False
+)

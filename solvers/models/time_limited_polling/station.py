@@ -1,0 +1,227 @@
+"""One queue on its own: an M/G/1 queue whose server comes and goes at exponential times.
+
+With p the server's share of time here, r = rho / p, `back` the rate at which it returns, Be the
+residual service transform and phi(s) = lambda (1 - b(s)), the workload's transform is
+
+    W = (1 - r) / (1 - r H Be)   while the server is here, with H = p + (1 - p) J,
+    W J                          while it is away, with J = back / (back + phi).
+
+This is (3.1) and (3.10) of Saxena, Boxma, Kapodistria and Nunez Queija, Two queues with random
+time-limited polling (2019), arranged so that no step subtracts nearly equal numbers.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.laws.durations import DurationLaw
+from solvers.numerics.arrays import EPSILON, Reals, Values
+
+_SECTIONS = np.arange(1, 32) / 32
+# A heavy tail's pole lies just behind the cut; this keeps paths clear of it however wide it is.
+_WIDTHS_FROM_POLE = 4.0
+
+
+class Spread(NamedTuple):
+    mean: float
+    variance: float
+
+
+class Factors(NamedTuple):
+    """The parts of the workload's transform at some s."""
+
+    residual: Values
+    deficit: Values
+    """1 - Be."""
+    work: Values
+    """phi."""
+    absence: Values
+    """J, the transform of the work that arrives while the server is away."""
+    lag: Values
+    """(1 - H) / s."""
+    denominator: Values
+    """1 - r H Be."""
+    present: Values
+    """W."""
+    present_tail: Values
+    """(1 - W) / s."""
+
+    @property
+    def interrupted(self) -> Values:
+        """Be W J: a residual service time and the workload while the server is away."""
+        return np.asarray(self.residual * self.present * self.absence)
+
+
+@dataclass(frozen=True, eq=False)
+class Station:
+    rate: float
+    law: DurationLaw
+    leave: float
+    """The rate at which the server leaves this queue."""
+    back: float
+    """The rate at which it returns."""
+
+    @cached_property
+    def share(self) -> float:
+        return self.back / (self.leave + self.back)
+
+    @cached_property
+    def away(self) -> float:
+        return self.leave / (self.leave + self.back)
+
+    @cached_property
+    def work_rate(self) -> float:
+        """rho."""
+        return self.rate * self.law.expected
+
+    @cached_property
+    def load(self) -> float:
+        """r."""
+        return self.work_rate / self.share
+
+    @property
+    def slack(self) -> float:
+        """The fraction of time for which the server idles here."""
+        return self.share * (1 - self.load)
+
+    @property
+    def conditioning(self) -> float:
+        """The relative error that rounding leaves in 1 - r."""
+        return 3 * EPSILON / (1 - self.load)
+
+    @property
+    def rounding(self) -> float:
+        """The relative error of a closed form."""
+        return 2 * self.conditioning + 2 * self.law.rounding
+
+    def factors(self, s: Values) -> Factors:
+        """At complex s other than 0."""
+        residual, deficit = self.law.residual(s)
+        work = self.work_rate * s * residual
+        absence = self.back / (self.back + work)
+        lag = (self.away * self.work_rate / self.back) * residual * absence
+        lost = self.load * (deficit + residual * s * lag)
+        denominator = 1 - self.load + lost
+        present, tail = (1 - self.load) / denominator, lost / (s * denominator)
+        return Factors(residual, deficit, work, absence, lag, denominator, present, tail)
+
+    def none_waiting(self, rate: float) -> tuple[float, float]:
+        """The chance that no arrival of a stream with this rate is present, and its complement."""
+        missed = self.away * rate / (self.back + rate)
+        kept = self.share + self.away * self.back / (self.back + rate)
+        return (1 - self.load) * kept, self.load + (1 - self.load) * missed
+
+    @property
+    def working_rate(self) -> float:
+        """The rate of the arrivals that bring work."""
+        return self.rate * self.law.positive_probability
+
+    def residual_moment(self, order: int) -> float:
+        return self.law.moment(order + 1) / ((order + 1) * self.law.expected)
+
+    @cached_property
+    def absence_work(self) -> Spread:
+        """The work that has arrived since the server left."""
+        mean = self.work_rate / self.back
+        return Spread(mean, mean * (2 * self.residual_moment(1) + mean) if mean else 0.0)
+
+    @cached_property
+    def present_work(self) -> Spread:
+        """The workload while the server is here: a geometric sum of terms with transform H Be."""
+        if not self.rate:
+            return Spread(0.0, 0.0)
+        terms, extra, residual = (
+            self.load / (1 - self.load),
+            self.absence_work,
+            self.residual_moment,
+        )
+        mean = terms * (residual(1) + self.away * extra.mean)
+        cross = 2 * residual(1) * extra.mean + extra.variance + extra.mean**2
+        return Spread(mean, terms * (residual(2) + self.away * cross) + mean**2)
+
+    @property
+    def workload(self) -> Spread:
+        here, extra = self.present_work, self.absence_work
+        return Spread(
+            here.mean + self.away * extra.mean,
+            here.variance + self.away * (extra.variance + self.share * extra.mean**2),
+        )
+
+    @property
+    def delay(self) -> Spread:
+        """The time to serve the workload and one more service, through all absences."""
+        here, extra, law = self.present_work, self.absence_work, self.law
+        work = self.workload.mean + law.expected
+        scatter = here.variance + self.away * extra.variance + law.moment(2) - law.expected**2
+        return Spread(
+            work / self.share + self.away / self.back,
+            (2 * self.leave * work + self.away) / self.back**2
+            + max(scatter, 0) / self.share**2
+            + self.share * self.away * (extra.mean / self.share + 1 / self.back) ** 2,
+        )
+
+    @property
+    def length(self) -> Spread:
+        """The customers present are the Poisson arrivals during one delay."""
+        if not self.rate:
+            return Spread(0.0, 0.0)
+        mean = self.rate * self.delay.mean
+        return Spread(mean, mean + self.rate**2 * self.delay.variance)
+
+    def stretched(self, s: Values) -> Values:
+        """theta(s): the time to serve x work, absences included, has transform exp(-theta x)."""
+        return np.asarray(s * (1 + self.leave / (self.back + s)))
+
+    def delay_decay(self, decay: float) -> float:
+        """The u with theta(-u) = -decay."""
+        root = math.hypot(self.back - decay, self.leave)
+        root = math.hypot(root, math.sqrt(2 * self.leave * (self.back + decay)))
+        return 2 * decay * self.back / (self.leave + self.back + decay + root)
+
+    @cached_property
+    def decay(self) -> float:
+        """Close below the workload's decay rate; for a heavy tail, how far left W has no pole."""
+        low, high = self._decay_bracket
+        return self._narrowed(low, high, rounds=2)[0] if low < high else low
+
+    @cached_property
+    def exact_decay(self) -> float:
+        """The workload's decay rate, if its tail is light."""
+        low, high = self._narrowed(self.decay, self._decay_bracket[1], rounds=3)
+        margins = self._margin(np.array([low, high]))
+        if not margins[0] > 0 >= margins[1] or margins[0] > 1e-4 * (1 - self.load):
+            return self._narrowed(low, high, rounds=8)[0]
+        low, high = self._narrowed(low, high, rounds=2)
+        margins = self._margin(np.array([low, high]))
+        return float(low + (high - low) * margins[0] / max(margins[0] - margins[1], 1e-300))
+
+    @cached_property
+    def _decay_bracket(self) -> tuple[float, float]:
+        """By Kingman's bound the decay rate is at most 1 / E[W]."""
+        if not (reach := self.law.reach):
+            return 0.0, 0.0
+        high = min(reach, 1 / (self.present_work.mean + 1e-300), self.back / self.work_rate)
+        while True:
+            grid = high * 2.0 ** -np.arange(8.0)
+            if (clear := np.logical_and.accumulate(self._margin(grid)[::-1] > 0)[::-1]).any():
+                first = int(clear.argmax())
+                return float(grid[first]), float(grid[max(first - 1, 0)])
+            if (high := float(grid[-1])) < 1e-200:
+                raise FloatingPointError("no decay rate")
+
+    def _narrowed(self, low: float, high: float, rounds: int) -> tuple[float, float]:
+        for _ in range(rounds):
+            inner = low + (high - low) * _SECTIONS
+            clear = int(np.logical_and.accumulate(self._margin(inner) > 0).sum())
+            low, high = [low, *inner, high][clear : clear + 2]
+        return float(low), float(high)
+
+    def _margin(self, u: Reals) -> Reals:
+        """Positive while -u is right of W's dominant pole."""
+        with np.errstate(all="ignore"):  # beyond the pole anything may overflow
+            at = self.factors(-u + 0j)
+            margin = at.denominator.real - _WIDTHS_FROM_POLE * np.abs(at.denominator.imag)
+            return np.where((at.work.real > -self.back) & np.isfinite(margin), margin, -1.0)

@@ -1,0 +1,148 @@
+"""`workload`: the unfinished work in each queue."""
+
+from typing import Literal
+
+import numpy as np
+
+from solvers import progress
+from solvers.accuracy import ErrorLedger
+from solvers.answer import Solution, approximation
+from solvers.entry import Method, Metric
+from solvers.laws.durations import Pareto
+from solvers.models.time_limited_polling.caveats import finite, finite_pair
+from solvers.models.time_limited_polling.marginals import inversion_seconds
+from solvers.models.time_limited_polling.station import Spread, Station
+from solvers.models.time_limited_polling.system import TimeLimitedSystem
+from solvers.models.time_limited_polling.tails import workload_survival
+from solvers.schema import Frozen, Options, Pair, Quantiles, Times
+
+
+class WorkloadOptions(Options):
+    levels: Times = ()
+    """Amounts of work, in the unit of the service times."""
+    quantiles: Quantiles = ()
+
+
+class WorkloadPart(Frozen):
+    mean: float | None
+    variance: float | None
+    empty_probability: float
+
+
+class Decomposition(Frozen):
+    """Two independent parts that add up to the workload."""
+
+    mg1: WorkloadPart
+    """The workload that the queue would have with a server of its own."""
+    y: WorkloadPart
+    """The workload at a moment when the queue is not being served."""
+
+
+class Asymptote(Frozen):
+    """What P(workload > x) tends to as x grows, when one long service time is the cause."""
+
+    kind: Literal["regularly-varying", "subexponential"]
+    exceedance: list[float]
+    """r / (1 - r) times the tail of the residual service time, at each level; it may exceed 1."""
+    index: float | None
+    coefficient: float | None
+    """If regularly varying, the asymptote is coefficient / x^index."""
+
+
+class Workload(Frozen):
+    mean: Pair[float | None]
+    variance: Pair[float | None]
+    empty_probability: Pair[float]
+    exceedance: Pair[list[float]]
+    """P(workload > level) for each level."""
+    quantiles: Pair[list[float]]
+    """The least x with P(workload <= x) >= q for each quantile q."""
+    decomposition: Pair[Decomposition]
+    asymptote: Pair[Asymptote | None]
+    """Only for a queue with arrivals and a heavy-tailed service time."""
+
+
+def _decomposition(station: Station, field: str, ledger: ErrorLedger) -> Decomposition:
+    """Theorem 4.1 of the paper: Y is 0 while the server idles here, and has transform W J else."""
+    rho, here, extra = station.work_rate, station.present_work, station.absence_work
+    free = station.slack + station.away
+    own = Spread(0.0, 0.0)
+    if rho:
+        mean = rho / free * station.residual_moment(1)
+        own = Spread(mean, rho / free * station.residual_moment(2) + mean**2)
+    chance, away = station.away / free, here.mean + extra.mean
+    rest = Spread(
+        chance * away, chance * (here.variance + extra.variance + station.slack / free * away**2)
+    )
+
+    def part(name: str, spread: Spread, empty: float) -> WorkloadPart:
+        return WorkloadPart(
+            mean=finite(spread.mean, f"{field}.{name}.mean", ledger),
+            variance=finite(spread.variance, f"{field}.{name}.variance", ledger),
+            empty_probability=min(empty, 1.0),
+        )
+
+    empty = station.none_waiting(station.working_rate)[0]
+    return Decomposition(mg1=part("mg1", own, free), y=part("y", rest, empty / free))
+
+
+def _asymptote(station: Station, levels: Times) -> Asymptote | None:
+    """(5.10) and (5.17) of the paper."""
+    law, odds = station.law, station.load / (1 - station.load)
+    if not (station.rate and law.heavy_tailed):
+        return None
+    exceedance = (odds * law.residual_tail(np.array(levels, float))).tolist()
+    if not isinstance(law, Pareto):
+        return Asymptote(kind="subexponential", exceedance=exceedance, index=None, coefficient=None)
+    logarithm = np.log(odds / law.shape) + (law.shape - 1) * np.log(law.least)
+    return Asymptote(
+        kind="regularly-varying",
+        exceedance=exceedance,
+        index=law.shape - 1,
+        coefficient=float(np.exp(logarithm)) if abs(logarithm) < 700 else None,
+    )
+
+
+def workload(system: TimeLimitedSystem, options: WorkloadOptions) -> Solution[Workload]:
+    stations = system.stations()
+    ledger = ErrorLedger(options.tolerance, max(one.rounding for one in stations))
+    exceedances = [[0.0] * len(options.levels)] * 2
+    quantiles = [[0.0] * len(options.quantiles)] * 2
+    for queue, station in enumerate(stations):
+        if station.rate and (options.levels or options.quantiles):
+            with progress.stage(queue / 2, (queue + 1) / 2):
+                survival = workload_survival(station, options.tolerance)
+                exceedances[queue] = survival.exceedance(
+                    options.levels, f"exceedance.{queue}", ledger
+                )
+                quantiles[queue] = survival.quantiles(options.quantiles, ledger)
+    result = Workload(
+        mean=finite_pair((one.workload.mean for one in stations), "mean", ledger),
+        variance=finite_pair((one.workload.variance for one in stations), "variance", ledger),
+        empty_probability=tuple(one.none_waiting(one.working_rate)[0] for one in stations),
+        exceedance=tuple(exceedances),
+        quantiles=tuple(quantiles),
+        decomposition=tuple(
+            _decomposition(one, f"decomposition.{queue}", ledger)
+            for queue, one in enumerate(stations)
+        ),
+        asymptote=tuple(_asymptote(one, options.levels) for one in stations),
+    )
+    if any(result.asymptote):
+        message = "asymptote holds only far in the tail; exceedance is exact"
+        ledger.warnings.append(approximation(message, "asymptote"))
+    return ledger.solution(result)
+
+
+def _seconds(system: TimeLimitedSystem, options: WorkloadOptions) -> float:
+    return inversion_seconds(system, options.levels, options.quantiles, rough=True)
+
+
+WORKLOAD = Metric(
+    "workload",
+    "Moments, tail and quantiles of each queue's unfinished work, with its decomposition",
+    WorkloadOptions,
+    Workload,
+    [Method("inversion", workload, _seconds)],
+    {"levels": [5, 20], "quantiles": [0.99]},
+)

@@ -1,0 +1,124 @@
+"""Quantiles of a law that may have atoms, gaps or a heavy tail, from its tapered inversion."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import brentq
+
+from solvers.accuracy import ErrorLedger
+from solvers.errors import LimitError
+from solvers.numerics.arrays import EPSILON, Reals
+from solvers.numerics.survival import Survival
+from solvers.numerics.tapered import RoughTransform, TaperedInverse
+
+# How far a quantile may lie from the law's typical size, as a factor.
+FARTHEST_QUANTILE = 1e50
+
+
+class RoughSurvival:
+    """P(X > x) from its transform, P(X > 0), and the `typical` size of a positive X.
+
+    A `whole` X is a count. Otherwise any atoms that it has lie at multiples of `atoms_at`.
+    """
+
+    def __init__(
+        self,
+        transform: RoughTransform,
+        positive: float,
+        typical: float,
+        tolerance: float,
+        *,
+        whole: bool = False,
+        atoms_at: float = 0.0,
+    ) -> None:
+        self._inverse = TaperedInverse(transform)
+        self._positive, self._typical, self._tolerance = positive, typical, tolerance
+        self._whole, self._atoms_at = whole, atoms_at
+
+    def at(self, x: Reals, share: float = 0.25, against: float = -1.0) -> tuple[Reals, Reals]:
+        """P(X > x) and its absolute error, aiming at this `share` of the tolerance."""
+        values = np.full(len(x), self._positive)
+        errors = values * 4 * EPSILON
+        if (later := x > 0).any():
+            values[later], errors[later] = self._inverse(x[later], share * self._tolerance, against)
+        return values, errors
+
+    def exceedance(self, levels: Sequence[float], name: str, ledger: ErrorLedger) -> list[float]:
+        return Survival(self.at, np.zeros_like, self._whole).exceedance(levels, name, ledger)
+
+    def quantiles(self, quantiles: Sequence[float], ledger: ErrorLedger) -> list[float]:
+        """The least x with P(X <= x) >= q for each q."""
+        found = {q: self._quantile(q, ledger) for q in sorted(set(quantiles))}
+        rising = dict(zip(found, np.maximum.accumulate([*found.values()]).tolist(), strict=True))
+        return [rising[q] for q in quantiles]
+
+    def _quantile(self, quantile: float, ledger: ErrorLedger) -> float:
+        chance = 1 - quantile
+        # A tie, such as the median of a queue that is empty half the time, counts as met.
+        if self._positive < 1 and self._positive <= chance * (1 + 8 * EPSILON) + EPSILON / 2:
+            return 0.0
+        if self._positive <= chance:
+            raise LimitError(
+                f"the quantile {quantile:g} is too close to 0 to be told from it", field="quantiles"
+            )
+        share = min(1.0, self._positive / chance - 1) / 30
+        x = self._crossing(chance, share)
+        if self._whole:
+            near = np.maximum(math.floor(x) + np.arange(-1.0, 3), 0)
+            values, errors = self.at(near, share, chance)
+            met = values <= chance + np.minimum(errors, self._tolerance * chance) + EPSILON / 2
+            if met[-1] and not met[0] and (np.abs(values - chance) < errors).sum() <= 1:
+                ledger.add(chance, np.where(np.abs(values - chance) < errors, errors, 0))
+                return float(near[met.argmax()])
+            x = float(math.ceil(x))
+        elif step := self._atoms_at:
+            nearest = step * round(x / step)
+            x = nearest if abs(nearest - x) < 1e-13 * x else x
+        ledger.add_relative(self._doubt(x, chance, share))
+        return x
+
+    def _crossing(self, chance: float, share: float) -> float:
+        known: dict[float, float] = {}
+
+        def excess(x: float) -> float:
+            if x not in known:
+                points = np.array([math.floor(x), math.floor(x) + 1.0] if self._whole else [x])
+                values, errors = self.at(points, share, chance)
+                if not np.isfinite(values + errors).all():
+                    raise FloatingPointError("the tail is not finite")
+                logs = np.log(np.maximum(values, 1e-300) / chance)
+                known[x] = float(logs[0] + (x - points[0]) * (logs[-1] - logs[0]))
+            return known[x]
+
+        first = self._typical * math.log(self._positive / chance)
+        x, factor, upward = first, 1.3, excess(first) > 0
+        while (excess(other := x * factor if upward else x / factor) > 0) == upward:
+            if not 1 / FARTHEST_QUANTILE < other / self._typical < FARTHEST_QUANTILE:
+                if not upward:
+                    raise FloatingPointError("the quantile is lost in rounding")
+                raise LimitError(
+                    f"the tail is so heavy that the quantile {1 - chance:.15g} lies beyond "
+                    f"{other:.0e}; ask for a lower one",
+                    field="quantiles",
+                )
+            x, factor = other, min(factor**2, 1e6)
+        low, high = sorted((x, other))
+        while high > 2 * low:
+            middle = math.sqrt(low * high)
+            low, high = (middle, high) if excess(middle) > 0 else (low, middle)
+        within = 0.05 if self._whole else 1e-300
+        return float(brentq(excess, low, high, xtol=within, rtol=1e-14, maxiter=200, disp=False))
+
+    def _doubt(self, x: float, chance: float, share: float) -> float:
+        """The relative distance at which the tail is clearly on either side of `chance`."""
+        width = max(1e-11, 1.5 / x if self._whole else 0)
+        while width < 0.5:
+            sides = x * np.array([1 - width, 1 + width])
+            values, errors = self.at(np.floor(sides) if self._whole else sides, share, chance)
+            errors += EPSILON * chance
+            gaps = (values - chance) * [1, -1]
+            if (gaps > errors).all():
+                return max(width * float((errors / gaps).max()), 4e-14, self._whole / x)
+            width = max(4 * width, min(float(errors.max()) / chance / 10, 100 * width))
+        return math.inf

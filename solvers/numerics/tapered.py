@@ -1,0 +1,265 @@
+"""Laplace inversion for functions with heavy tails, kinks or jumps, to relative accuracy.
+
+    f(x) = 1 / pi  Im integral of exp(s x) T(s) ds
+
+along a path that runs from 0 on the upper side of T's cut, if it has one, to a point just right of
+the dominant pole, and from there straight up. Neither part is much larger than f(x), so far tails
+keep their digits. A kink leaves T oscillating for ever, so the line is not followed to its end:
+it is faded out smoothly, which blurs f over a width that halves with each doubling of its length.
+That converges faster than any power, except on a kink itself, where it is extrapolated instead.
+One path serves all x within a factor of 2.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import Chebyshev
+from numpy.polynomial.legendre import leggauss
+
+from solvers import progress
+from solvers.numerics.arrays import EPSILON, Reals, Values
+
+# Lengths along the path are in units of 1 / (the largest x that it serves).
+_CLEARANCE = 5.0
+_LONGEST_CUT = 200.0
+_PANEL = 8 * math.pi
+_FIRST_BAND = 4
+_NODES, _WEIGHTS = (np.array(leggauss(32)) + np.array([[1], [0]])) / 2
+_LAST_BAND = 1 << 13
+_SECONDS_PER_PATH = 0.15
+_CHUNK = 1 << 17
+# The change that a doubling makes understates the error beside a jump by about this much.
+_MARGIN = 3.0
+
+Spectrum = Values | Callable[[Reals], Values]
+"""T at some s; or, on a lattice, a row of such values for each offset from a lattice point."""
+
+
+@dataclass(frozen=True)
+class RoughTransform:
+    function: Callable[[Values], Spectrum]
+    """T at each s. On a lattice, T is `span` times the sum of f(n span + offset) exp(-s n span)."""
+    decay: float
+    """T has no pole right of -decay."""
+    cut: bool = False
+    """Whether T has a cut along the negative axis; `function` gives its upper side."""
+    span: float = 0.0
+    """The lattice's step, or 0 in continuous time."""
+    kinks: float = 0.0
+    """If positive, f is continuous and all its kinks lie at multiples of this."""
+    resonances: tuple[float, ...] = ()
+    """Frequencies at which T may peak after a quiet stretch."""
+    known: Callable[[Reals], Reals] = np.zeros_like
+    """A part of f that has been taken out of T, such as its largest jumps."""
+    rounding: float = 4 * EPSILON
+    """The relative error of `function`."""
+    conditioning: float = EPSILON
+    """The relative error that rounding of the model's parameters leaves in f and in `decay`."""
+    seconds_per_point: Callable[[float], float] = lambda frequency: 0.0
+
+
+class TaperedInverse:
+    """The function f of a transform, evaluated on demand. It keeps the paths that it has built."""
+
+    def __init__(self, transform: RoughTransform) -> None:
+        self.transform = transform
+        self._paths: dict[float, _Path] = {}
+
+    def __call__(self, x: Reals, tolerance: float, against: float = -1.0) -> tuple[Reals, Reals]:
+        """f at each x, and its absolute error. In continuous time x must be positive.
+
+        If f is only to be compared `against` a value, work ends once that comparison is clear.
+        """
+        transform, whole = self.transform, x
+        if span := transform.span:
+            steps = np.floor(x / span * (1 + 4 * EPSILON))
+            whole, tops = steps * span, span * 2 ** np.ceil(np.log2(np.maximum(steps, 8)))
+        else:
+            tops = 2 ** np.ceil(np.log2(x))
+        values, errors = np.empty(len(x)), np.empty(len(x))
+        with np.errstate(under="ignore", over="ignore", invalid="ignore"):  # these end as errors
+            for top in np.unique(tops).tolist():
+                if top not in self._paths:
+                    self._paths[top] = _Path(transform, top)
+                here = tops == top
+                points = np.array([whole[here], np.maximum(x - whole, 0)[here]])
+                values[here], errors[here] = self._paths[top].at(points, tolerance, against)
+        exponent = np.minimum(transform.decay * x, -np.log(np.clip(values, 1e-300, 1)))
+        return values, errors + transform.conditioning * (1 + exponent) * np.abs(values)
+
+
+class _Stretch:
+    """Nodes `starts[i] + offsets[j]` of a path, with several sets of weights."""
+
+    def __init__(self, transform: RoughTransform, starts: Values, offsets: Values, weights: Values):
+        self._starts, self._offsets, self._weights = starts, offsets, weights
+        self._spectrum = transform.function(np.add.outer(starts, offsets).ravel())
+        if not callable(self._spectrum):
+            self._terms = weights * self._spectrum.reshape(weights.shape[1:])
+
+    def sums(self, points: Reals) -> Values:
+        """For each set of weights and each point: the sum, and the sum of its terms' moduli."""
+        width = self._weights[0].size if callable(self._spectrum) else self._weights.shape[1] + 32
+        step, parts = max(1, _CHUNK // width), []
+        for start in range(0, points.shape[1], step):
+            progress.checkpoint()
+            parts.append(self._sums(*points[:, start : start + step]))
+        return np.concatenate(parts, axis=2)
+
+    def _sums(self, x: Reals, offset: Reals) -> Values:
+        outer, inner = np.exp(np.outer(self._starts, x)), np.exp(np.outer(self._offsets, x))
+        if callable(self._spectrum):
+            terms = self._spectrum(offset).T * (outer[:, None] * inner).reshape(-1, len(x))
+            weights = self._weights.reshape(len(self._weights), -1)
+            return np.array([weights @ terms, np.abs(weights) @ np.abs(terms)])
+        sizes = np.abs(self._terms) @ np.abs(inner) * np.abs(outer)
+        return np.array([(self._terms @ inner * outer).sum(axis=1), sizes.sum(axis=1)])
+
+
+class _Path:
+    """The path for x up to `top`. Points are a row of x, on the lattice, and a row of offsets."""
+
+    def __init__(self, transform: RoughTransform, top: float) -> None:
+        self._transform, self._top = transform, top
+        self._line = self._best_line()
+        self._end = round(top / transform.span / 8) if transform.span else math.inf
+        edges = np.array([0, 0.25, *range(1, min(_FIRST_BAND, self._end) + 1)]) * _PANEL / top
+        nodes = edges[:-1, None] + np.outer(np.diff(edges), _NODES)
+        weights = np.outer(np.diff(edges), _WEIGHTS).reshape(1, 1, -1) / math.pi
+        self._head = _Stretch(transform, np.array([self._line]), 1j * nodes.ravel(), weights)
+        self._bands: dict[float, _Stretch] = {}
+        self._cuts: list[_Stretch] = []
+
+    def _best_line(self) -> float:
+        transform, top = self._transform, self._top
+        leftmost = _CLEARANCE - transform.decay * top
+        if leftmost > -1:
+            return max(leftmost, 1) / top
+        if transform.cut:
+            leftmost = max(leftmost, -_LONGEST_CUT)
+        # Where the pole is weak, the saddle point lies well to its right.
+        lines = np.concatenate((leftmost * np.arange(1, 17) / 16, leftmost + 2.0 ** np.arange(9)))
+        lines = np.append(lines[lines <= -1], leftmost + 0.0)
+        spectrum = transform.function((lines + 0.01j) / top)
+        sizes = np.abs(spectrum(np.zeros(1))[0] if callable(spectrum) else spectrum)
+        costs = np.log(sizes + 1e-300) + 0.75 * lines
+        return float(lines[np.argmin(np.nan_to_num(costs, nan=math.inf))]) / top
+
+    def _stretch(self, first_panel: float, fades: Reals) -> _Stretch:
+        width = _PANEL / self._top
+        starts = self._line + 1j * width * (first_panel + np.arange(fades.shape[1]))
+        weights = fades * _WEIGHTS * (width / math.pi)
+        return _Stretch(self._transform, starts, 1j * width * _NODES, weights)
+
+    def _band(self, panels: int) -> _Stretch:
+        """The doubling of the line from this many panels, whole and faded out."""
+        if panels not in self._bands:
+            fade = _fade(panels)
+            self._bands[panels] = self._stretch(panels, np.array([np.ones_like(fade), fade]))
+        return self._bands[panels]
+
+    def _affordable(self, panels: int) -> bool:
+        each = self._transform.seconds_per_point(2 * panels * _PANEL / self._top)
+        return panels <= 4 * _FIRST_BAND or (
+            panels <= _LAST_BAND and 64 * panels * (each + 2e-7) <= _SECONDS_PER_PATH
+        )
+
+    def _unseen(self, points: Reals, panels: int) -> Reals:
+        """A bound on the ripples from beyond this many panels, by a window at each resonance."""
+        total = np.zeros(points.shape[1])
+        for frequency in self._transform.resonances:
+            if panels < (centre := frequency * self._top / _PANEL) <= min(self._end, 1e9):
+                if centre not in self._bands:
+                    window = np.concatenate((1 - _fade(8), _fade(8)))
+                    self._bands[centre] = self._stretch(centre - 8, window[None])
+                total += 4 * np.abs(self._bands[centre].sums(points)[0, 0])
+        return total
+
+    def _along_cut(self, points: Reals, others: Reals, tolerance: float) -> tuple[Reals, Reals]:
+        """By the tanh-sinh rule, which copes with the branch point and the pole at the two ends."""
+        value = change = np.zeros(points.shape[1])
+        for level in range(5 if self._transform.cut and self._line < 0 else 0):
+            if level == len(self._cuts):
+                nodes, weights = _tanh_sinh(level)
+                weights = self._line / math.pi * weights[:, None]
+                self._cuts.append(
+                    _Stretch(self._transform, np.zeros(1), self._line * nodes + 0j, weights)
+                )
+            sums = self._cuts[level].sums(points)[0].imag
+            coarse = value if level else sums[1]
+            value = sums[0] + value / 2
+            change = np.abs(value - coarse)
+            if (change <= tolerance * np.abs(value + others)).all():
+                break
+        return value, change + 200 * self._transform.rounding * np.abs(value)
+
+    def at(self, points: Reals, tolerance: float, against: float) -> tuple[Reals, Reals]:
+        transform = self._transform
+        whole, size = self._head.sums(points)[:, 0]
+        whole = whole + transform.known(points.sum(axis=0))
+        values, errors = whole.real.copy(), np.zeros(len(whole))
+        faded: list[Values] = []
+        cut = cut_error = None
+        open_, panels = np.arange(len(whole)), _FIRST_BAND
+        while len(open_) and panels < self._end and self._affordable(panels):
+            sums, sizes = self._band(panels).sums(points[:, open_])
+            faded.append(np.zeros_like(whole))
+            faded[-1][open_] = whole[open_] + sums[1]
+            whole[open_] += sums[0]
+            size[open_] += sizes[0] + np.abs(sums[0]) * panels
+            if 2 * panels == self._end:
+                values[open_], errors[open_] = whole[open_].real, 0
+            elif len(faded) > 1:
+                if cut is None:
+                    cut, cut_error = self._along_cut(points, faded[-1].real, tolerance)
+                recent = np.array(faded[-4:])[:, open_]
+                found, error = self._settle(recent, points[0, open_], panels)
+                total = found + cut[open_]
+                enough = np.maximum(
+                    tolerance * np.abs(total), transform.rounding * size[open_].real
+                )
+                if against >= 0:
+                    enough = np.maximum(enough, np.abs(total - against) / 100)
+                if (error <= enough).any() or not self._affordable(2 * panels):
+                    error += self._unseen(points[:, open_], panels)
+                values[open_], errors[open_] = found, error
+                open_ = open_[error > enough]
+            panels *= 2
+        if cut is None:
+            cut, cut_error = self._along_cut(points, values, tolerance)
+        return values + cut, errors + cut_error + 2 * transform.rounding * size.real
+
+    def _settle(self, faded: Values, x: Reals, panels: int) -> tuple[Reals, Reals]:
+        """The value and its error from the last few blurred values."""
+        found, error = faded[-1].real, _MARGIN * np.abs(faded[-1] - faded[-2])
+        kinks = self._transform.kinks
+        if len(faded) == 4 and kinks * panels > 4 * self._top:
+            # On a kink the blur errs by odd powers of its width.
+            once = 2 * faded[1:].real - faded[:-1].real
+            twice = (8 * once[1:] - once[:-1]) / 7
+            change = _MARGIN * np.abs(twice[1] - twice[0])
+            better = (np.abs(x - kinks * np.rint(x / kinks)) <= 4 * EPSILON * x) & (change < error)
+            return np.where(better, twice[1], found), np.where(better, change, error)
+        return found, error
+
+
+@cache
+def _fade(panels: int) -> Reals:
+    """A fall from 1 to 0 over this many panels, whose slope is a Kaiser window."""
+    sharpness = 25 if panels == _FIRST_BAND else 33
+    rise = Chebyshev.interpolate(lambda u: np.i0(sharpness * np.sqrt(1 - u * u)), 64).integ(lbnd=-1)
+    return np.asarray(1 - rise(2 * np.add.outer(np.arange(panels), _NODES) / panels - 1) / rise(1))
+
+
+@cache
+def _tanh_sinh(level: int) -> tuple[Reals, Reals]:
+    """New nodes on (0, 1) and their weights; at level 0 also those of a rule half as fine."""
+    count = 96 << level
+    indices = np.arange(-count, count + 1) if not level else np.arange(1 - count, count, 2)
+    t = indices * (3.2 / count)
+    nodes = 1 / (1 + np.exp(-math.pi * np.sinh(t)))
+    weights = 3.2 / count * math.pi * np.cosh(t) * nodes / (1 + np.exp(math.pi * np.sinh(t)))
+    return nodes, np.array([weights, 2 * weights * (indices % 2 == 0)])
