@@ -93,7 +93,9 @@ class ProblemError(HTTPException):
             "detail": self.detail,
         }
         # Through text, because a solver's details may hold an infinity, which JSON cannot.
-        members: dict[str, Any] = json.loads(json.dumps(self.members), parse_constant=lambda _: None)
+        members: dict[str, Any] = json.loads(
+            json.dumps(self.members), parse_constant=lambda _: None
+        )
         return own | members | own
 
     def response(self, headers: Mapping[str, str] | None = None) -> Response:

@@ -37,7 +37,7 @@ def validate(model: type[ModelT], value: Any) -> ModelT:
     except ValidationError as error:
         found = error.errors(include_url=False)
     # A list whose entries all failed is also reported as too short.
-    parents = {fault["loc"][:end] for fault in found[:1000] for end in range(len(fault["loc"]))}
+    parents = {fault["loc"][:end] for fault in found for end in range(len(fault["loc"]))}
     found = [f for f in found if f["type"] != "too_short" or f["loc"] not in parents]
     # A misspelt field explains the missing one.
     found.sort(key=lambda fault: fault["type"] != "extra_forbidden")

@@ -186,6 +186,6 @@ class Service(Program):
         return reply.json()
 
 
-def worker(directory, redis_url, **settings):
+def worker(directory, redis_url, env=None, **settings):
     settings = {"redis_url": redis_url, "concurrency": 1} | settings
-    return Program((*COMMAND, "worker"), directory, environment(**settings))
+    return Program((*COMMAND, "worker"), directory, environment(**settings) | (env or {}))

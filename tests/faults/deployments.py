@@ -1,0 +1,116 @@
+"""The two ways to run the service, with the same handles for breaking them."""
+
+from contextlib import ExitStack, suppress
+
+import psutil
+
+from tests.live import Service, alive, free_port, until, worker
+from tests.service import MISBEHAVING, SystemRedis
+
+SETTINGS = {"lease_seconds": 3}
+
+
+def kill(*processes):
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+
+
+class Deployment(ExitStack):
+    def __init__(self, directory):
+        super().__init__()
+        self.directory, self.port, self.programs = directory, free_port(), []
+
+    def __enter__(self):
+        with ExitStack() as undo:
+            undo.push(self)
+            self.start()
+            undo.pop_all()
+        return self
+
+    def add(self, program):
+        self.programs.append(self.enter_context(program))
+        return program
+
+    def events(self, event, **fields):
+        return [entry for program in self.programs for entry in program.events(event, **fields)]
+
+    def processes(self):
+        return [process for program in self.programs for process in program.family()]
+
+    def pool(self):
+        names = ("jobs", "short-jobs")
+        pids = {e["child"] for e in self.events("process started") if e["name"] in names}
+        return [process for process in self.processes() if process.pid in pids]
+
+    def runner(self, job):
+        """The live process that has begun the job."""
+
+        def find():
+            pids = {event["pid"] for event in self.events("part started", job=job)}
+            return next((process for process in self.pool() if process.pid in pids), None)
+
+        return until(find, "the job to run")
+
+    def kill_everything(self):
+        everything = self.processes()
+        kill(*everything)
+        until(lambda: not any(map(alive, everything)))
+        self.start()
+
+
+class Embedded(Deployment):
+    """`coupled-queues serve`, which restarts its own children."""
+
+    def start(self):
+        self.api = self.add(Service(self.directory, env=MISBEHAVING, port=self.port, **SETTINGS))
+
+    def store(self):
+        return self.api.child("store")
+
+    def kill_store(self):
+        kill(self.store())
+
+    def kill_api(self):
+        kill(self.api.child("api"))
+
+    def kill_worker(self, runner=None):
+        parent = self.api.child("worker")
+        kill(parent, *parent.children())
+
+
+class Shared(Deployment):
+    """Two API processes and two workers on the system's Redis, restarted as an init would."""
+
+    redis = None
+
+    def start(self):
+        self.start_store()
+        self.workers = [self.start_worker() for _ in "ab"]
+        self.api, self.other_api = self.start_api(self.port), self.start_api(0)
+
+    def start_store(self):
+        self.redis = self.add(SystemRedis(self.directory, self.redis and self.redis.port))
+
+    def start_worker(self):
+        return self.add(worker(self.directory, self.redis.url, env=MISBEHAVING, **SETTINGS))
+
+    def start_api(self, port):
+        settings = SETTINGS | {"redis_url": self.redis.url, "port": port}
+        return self.add(Service(self.directory, env=MISBEHAVING, **settings))
+
+    def store(self):
+        return self.redis.member(self.redis.process.pid)
+
+    def kill_store(self):
+        self.redis.kill()
+        self.start_store()
+
+    def kill_api(self):
+        self.api.kill()
+        self.api = self.start_api(self.port)
+
+    def kill_worker(self, runner=None):
+        self.workers.sort(key=lambda program: runner not in program.family())
+        self.workers.pop(0).kill()
+        self.workers.append(self.start_worker())

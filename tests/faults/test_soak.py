@@ -1,0 +1,83 @@
+"""200 mixed jobs under random kills: none is lost, none ends twice, and every answer is right."""
+
+import random
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
+import httpx
+import pytest
+
+from solvers import solve
+from tests.faults.deployments import kill
+from tests.live import until
+from tests.service import SYSTEM
+
+pytestmark = pytest.mark.faults
+JOBS = 200
+
+
+def request(index):
+    system = SYSTEM | {"weight": (index + 1) / (JOBS + 1)}
+    if index % 40 == 0:
+        return "continuous-gps/simulation", {"system": system, "seed": index, "steps": 10**8}
+    return [
+        ("continuous-gps/simulation", {"system": system, "seed": index, "steps": 10**5}),
+        ("continuous-gps/moments", {"system": system}),
+        ("gps/nap", {"seconds": 0.3}),
+        ("gps/squares", {}),
+    ][index % 4]
+
+
+def expected(kind, body):
+    texts = {"gps/nap": "done", "gps/squares": " ".join(str(n * n) for n in range(12))}
+    if kind in texts:
+        return {"text": texts[kind]}
+    return solve(*kind.split("/"), body).model_dump(mode="json")["result"]
+
+
+def test_soak(deployment):
+    url, chance = deployment.api.url, random.Random(5)
+
+    def insist(method, path, **options):
+        """As a careful client would, through refused connections and 503s."""
+
+        def attempt():
+            with suppress(httpx.TransportError):
+                reply = client.request(method, path, **options)
+                return reply.status_code != 503 and reply.raise_for_status().json()
+
+        return until(attempt, path, pause=0.2)
+
+    def submit(index):
+        time.sleep(0.1)
+        kind, body = request(index)
+        headers = {"Prefer": "respond-async", "Idempotency-Key": str(index)}
+        return insist("POST", f"/v1/{kind}", json=body, headers=headers)["id"]
+
+    def kill_a_process():
+        kill(chance.choice(until(deployment.pool)))
+
+    faults = [kill_a_process] * 4 + [deployment.kill_store, deployment.kill_worker] * 2
+    faults += [deployment.kill_api, deployment.kill_everything]
+    chance.shuffle(faults)
+    deployment.api.wait_for_workers()
+    with httpx.Client(base_url=url, trust_env=False) as client, ThreadPoolExecutor(1) as thread:
+        submitted = thread.map(submit, range(JOBS))
+        for fault in faults:
+            time.sleep(chance.uniform(0.5, 2))
+            fault()
+        jobs = list(submitted)
+        reader = getattr(deployment, "other_api", deployment.api)
+        ended = [reader.ended(job) for job in jobs]
+
+    assert Counter(job["status"] for job in ended) == {"succeeded": JOBS}
+    assert any(job["attempts"] > 1 for job in ended), "no kill hit a job"
+    listed = reader.get("/v1/jobs?limit=500").json()["jobs"]
+    assert listed == ended[::-1]
+    assert f'cq_jobs_ended_total{{status="succeeded"}} {JOBS}.0' in reader.get("/metrics").text
+    endings = Counter(event["job"] for event in deployment.events("part ended", ending="succeeded"))
+    assert set(endings.values()) == {1}
+    for index, job in enumerate(jobs):
+        assert reader.get(f"/v1/jobs/{job}/result").json()["result"] == expected(*request(index))

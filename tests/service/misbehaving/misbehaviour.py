@@ -1,0 +1,111 @@
+"""Importing this adds metrics that misbehave as no real one should, and a job with an upload."""
+
+import hashlib
+import os
+import signal
+import time
+
+from fastapi import APIRouter, Request
+
+from service import app, bodies, context, jobs
+from solvers import Answer, catalog, progress
+from solvers.answer import Solution
+from solvers.entry import InParts, Method, Metric
+from solvers.errors import LimitError
+from solvers.operation import Operation
+from solvers.schema import Frozen, Options
+from workers.kinds import KINDS
+from workers.records import Submission
+
+
+class Lasting(Options):
+    seconds: float = 0
+
+
+class Said(Frozen):
+    text: str
+
+    def csv(self):
+        return f"text\r\n{self.text}\r\n"
+
+
+def done(text="done"):
+    return Solution(Said(text=text), 0.0)
+
+
+def spin(_, options):
+    end = time.thread_time() + options.seconds
+    while time.thread_time() < end:
+        progress.checkpoint()
+    return done()
+
+
+def nap(_, options):
+    for step in range(steps := int(options.seconds * 20)):
+        time.sleep(0.05)
+        progress.report(step / steps)
+    return done()
+
+
+def deaf(_, options):
+    time.sleep(options.seconds)
+    return done()
+
+
+def kill_process(*_):
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def kill_worker(*_):
+    os.kill(os.getppid(), signal.SIGKILL)
+    kill_process()
+
+
+def refuse(*_):
+    raise LimitError("too much", field="seconds", limit=float("inf"))
+
+
+def bug(*_):
+    raise KeyError("private detail")
+
+
+def two_rounds(run_part):
+    return InParts(
+        lambda _, options, outcomes: range(len(outcomes), 12)[:6],
+        run_part,
+        lambda _, options, outcomes: done(" ".join(map(str, outcomes))),
+    )
+
+
+for name, (solve, predicted) in {
+    "mispredicted": (spin, 1e-5),
+    "slow-solve": (nap, 0.4),
+    "nap": (nap, 100),
+    "deaf": (deaf, 100),
+    "kill-process": (kill_process, 100),
+    "kill-worker": (kill_worker, 100),
+    "bug": (bug, 1e-5),
+    "squares": (two_rounds(lambda _, options, part: part**2), 100),
+    "refused-part": (two_rounds(refuse), 100),
+}.items():
+    metric = Metric(name, name, Lasting, Said, [Method(name, solve, predicted)], takes_system=False)
+    catalog.OPERATIONS["gps", name] = Operation(catalog.MODELS["gps"], metric)
+
+router = APIRouter()
+app.ROUTERS.append(router)
+
+
+@router.post("/v1/digest")
+async def digest(request: Request):
+    with bodies.upload(request):
+        body = await request.body()
+        size = await context.off_loop(request, lambda: len(body))
+        return await jobs.submit(request, Submission("digest", {"size": size}, 0.1, body))
+
+
+KINDS["digest"] = lambda request, attachment: Answer[Said](
+    result=Said(text=f"{request['size']} {hashlib.sha256(attachment).hexdigest()}"),
+    method="sha256",
+    relative_error=0,
+    warnings=(),
+)
