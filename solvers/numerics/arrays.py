@@ -17,8 +17,10 @@ def log1p(x: Values) -> Values:
     with np.errstate(divide="ignore", over="ignore"):  # log 0 = -inf is meant
         if not np.iscomplexobj(x):
             return np.asarray(np.log1p(x))
-        small = np.log1p(np.maximum(x.real * (2 + x.real) + x.imag**2, -1)) / 2
+        growth = x.real * (2 + x.real) + x.imag**2
         result = np.empty_like(x)
-        result.real = np.where(np.abs(x) < 0.5, small, np.log(np.abs(1 + x)))
+        result.real = np.log1p(np.maximum(growth, -1)) / 2
         result.imag = np.arctan2(x.imag, 1 + x.real)
+        if (far := (growth < -0.5) | (growth > 1e100)).any():
+            result[far] = np.log(1 + x[far])
         return result

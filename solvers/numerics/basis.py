@@ -54,8 +54,28 @@ class RationalBasis:
 
     def sum_on_disk(self, coefficients: Values, w: Values) -> Values:
         """`on_disk(w) @ coefficients` in bounded memory."""
+        many = len(w) > 300 and not len(self.pairs) and w.dtype == complex
+        if many and coefficients.dtype == float:
+            chunks = np.array_split(w, 1 + len(w) // 2048)
+            sums = [(coefficients.T @ self._by_recurrence(chunk).view(float)) for chunk in chunks]
+            return np.concatenate(sums, axis=-1).view(complex).T
         chunks = np.array_split(w, 1 + len(w) * self.size // _CHUNK)
         return np.concatenate([self.on_disk(chunk) @ coefficients for chunk in chunks])
+
+    def _by_recurrence(self, w: Values) -> Values:
+        """`on_disk` transposed, a pole at a time: several times faster for many points."""
+        values = np.empty((self.size, len(w)), complex)
+        z, bottom, blaschke = 1 - w, 2 - w, np.ones_like(w)
+        for row, pole in zip(values, self.poles.tolist(), strict=True):
+            if pole == 1:
+                row[:] = blaschke
+                blaschke *= z
+            else:
+                scaled = pole * bottom
+                np.divide(blaschke, scaled + w, out=row)
+                np.multiply(row, scaled - w, out=blaschke)
+                row *= 2 * min(pole, 1)
+        return values
 
     def _at_ratio(self, top: Values, bottom: Values) -> Values:
         """The functions at s = top / bottom, so that s may be infinite."""
@@ -117,8 +137,10 @@ class RationalBasis:
 
         Returns log z and weights for the mean of a function over log z, at the `laps` x size
         points where B^laps = -exp(laps x level). Singularities on or within the unit circle leave
-        an error of about exp(-laps x level). Only for real poles, and an even number of laps.
+        an error of about exp(-laps x level). Only for real poles.
         """
+        if self.size % 2:
+            raise ValueError("an odd size would put a node on the branch cut of log B")
         count = laps * self.size // 2
         angles = math.pi * (2 * np.arange(count) + 1) / laps
         log_z = 2j * np.arctan(self.nodes(count))

@@ -11,7 +11,7 @@ from solvers.numerics.arrays import Values
 from solvers.numerics.basis import RationalBasis, graded_poles
 from solvers.numerics.collocation import collocate, spread
 
-_MAX_SIZE = 1000
+_MAX_DEGREE = 700
 
 
 @dataclass(frozen=True)
@@ -20,9 +20,14 @@ class Expansion:
     basis: RationalBasis
     coefficients: Values
 
-    def at_log(self, log_z: Values) -> Values:
-        """The function at z = exp(`log_z`): a row per point, of its value and replicas."""
-        return self.basis.sum_on_disk(self.coefficients, -np.expm1(log_z - self.log_radius))
+    @property
+    def degree(self) -> int:
+        return int(np.count_nonzero(self.basis.poles == 1))
+
+    def at(self, w: Values) -> Values:
+        """The function at z = 1 - w: a row per point, of its value and replicas."""
+        scaled = (w + math.expm1(self.log_radius)) * math.exp(-self.log_radius)
+        return self.basis.sum_on_disk(self.coefficients, scaled)
 
 
 def expand(
@@ -49,10 +54,20 @@ def expand(
         sizes += np.quantile(sizes, 0.2)
         doubt = spread(values) / sizes
         rows = basis.on_disk(-np.expm1(log_z)) / sizes[:, None]
-        fit = collocate(rows, values[:, 0] / sizes, 3 * doubt)
+        fit = collocate(rows, values[:, 0] / sizes, doubt)
         if best is None or fit.residual < previous:
             best = Expansion(log_radius, basis, fit.coefficients)
         stalled = fit.residual < 1e-9 and fit.residual > previous / 4
-        if fit.residual < max(accuracy, doubt.max()) or stalled or 2 * basis.size > _MAX_SIZE:
+        if fit.residual < max(accuracy, doubt.max()) or stalled or degree >= _MAX_DEGREE:
             return best
-        degree, step, previous = 2 * degree + 4, max(0.8 * step, 0.08), fit.residual
+        degree, step, previous = (
+            _next_degree(degree, fit.residual, accuracy),
+            max(0.9 * step, 0.08),
+            fit.residual,
+        )
+
+
+def _next_degree(degree: int, residual: float, accuracy: float) -> int:
+    """Extrapolates a residual that falls geometrically from about 0.01."""
+    growth = math.log(accuracy * 30) / math.log(min(residual * 100, 0.01))
+    return min(int(degree * min(max(1.15 * growth, 1.3), 4)) + 4, _MAX_DEGREE)

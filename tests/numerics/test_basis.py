@@ -21,3 +21,12 @@ def test_replicas_show_the_error_of_a_fit_across_six_decades(step, accuracy):
     slopes = basis.taylor()[1] @ fit.coefficients
     truth = 1e-3 * (1e6 - 1) / 2
     assert abs(slopes[0] - truth) < min(accuracy * truth, 3 * spread(slopes))
+
+
+def test_the_outer_contour_passes_a_pole_on_the_unit_circle():
+    basis = RationalBasis(np.concatenate((np.ones(11), graded_poles(1e-4, 0.16))))
+    log_z, weights = basis.contour(level=6, laps=5)
+    z, inner, outer = np.exp(log_z), np.exp(0.01j), 1.001
+    assert weights @ (z / (z - inner) / (outer - z)) == pytest.approx(
+        1 / (outer - inner), rel=1e-10
+    )

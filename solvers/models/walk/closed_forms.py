@@ -8,6 +8,7 @@ import numpy as np
 
 from solvers.laws.arrivals import ArrivalLaw, IdenticalArrivals, IndependentArrivals, SplitArrivals
 from solvers.laws.counts import Bernoulli, Geometric, Poisson, ShiftedGeometric
+from solvers.metrics.delay import DelayOptions
 from solvers.metrics.moments import MomentEstimates
 from solvers.models.walk.law import StationaryLaw
 from solvers.models.walk.length import Length
@@ -36,8 +37,8 @@ class Marginals:
     def length(self, queue: int) -> Length:
         return self.queues[queue].length
 
-    def delay(self, queue: int, tolerance: float) -> Survival:
-        return self.queues[queue].delay(tolerance)
+    def delay(self, queue: int, options: DelayOptions) -> Survival:
+        return self.queues[queue].delay(options.tolerance)
 
     def _moments(self, covariance: Estimate, both_empty: Estimate) -> MomentEstimates:
         (mean1, variance1), (mean2, variance2) = (queue.mean_and_variance for queue in self.queues)

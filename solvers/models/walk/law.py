@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 
+from solvers.metrics.delay import DelayOptions
 from solvers.metrics.moments import MomentEstimates
 from solvers.models.walk.length import Length
 from solvers.models.walk.walk import Point, Walk
@@ -26,7 +27,7 @@ class StationaryLaw(ABC):
     def length(self, queue: int) -> Length: ...
 
     @abstractmethod
-    def delay(self, queue: int, tolerance: float) -> Survival:
+    def delay(self, queue: int, options: DelayOptions) -> Survival:
         """For a queue that has arrivals."""
 
     @abstractmethod

@@ -45,13 +45,19 @@ def refined_laws(walk: Walk, tolerance: float) -> Iterator[StationaryLaw]:
 
 
 def refined_solution(
-    walk: Walk, tolerance: float, compute: Callable[[StationaryLaw], Solution[ResultT]]
+    walk: Walk,
+    tolerance: float,
+    compute: Callable[[StationaryLaw], Solution[ResultT]],
+    costly: bool,
 ) -> Solution[ResultT]:
-    """Stops at the tolerance, or when two better fits in a row bring no better result."""
-    laws = refined_laws(walk, tolerance)
-    best, stalls = compute(next(laws)), 0
-    while best.relative_error > tolerance and stalls < 2 and (law := next(laws, None)):
+    """Stops at the tolerance, or when better fits bring no better result.
+
+    Where `compute` is `costly` beside a fit, it starts from a better one and gives up sooner.
+    """
+    laws = refined_laws(walk, tolerance / 100 if costly else tolerance)
+    best, patience = compute(next(laws)), 1 if costly else 2
+    while best.relative_error > tolerance and patience and (law := next(laws, None)):
         solution = compute(law)
-        stalls = 0 if solution.relative_error < best.relative_error / 2 else stalls + 1
+        patience -= solution.relative_error > best.relative_error / 2
         best = min(best, solution, key=lambda one: one.relative_error)
     return best

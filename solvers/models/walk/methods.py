@@ -36,7 +36,12 @@ def _methods(
         walk = system.walk
         if marginal and not walk.pooled:
             return compute(Marginals(walk), options)
-        return refined_solution(walk, options.tolerance, lambda law: compute(law, options))
+        return refined_solution(
+            walk,
+            options.tolerance,
+            lambda law: compute(law, options),
+            costly=compute is not metrics.moments,
+        )
 
     def no_closed_form(system: WalkSystem, options: Options) -> str | None:
         return None if is_closed(system.walk) else "this system has none; use kernel"

@@ -81,7 +81,7 @@ def delay(law: StationaryLaw | Marginals, options: DelayOptions) -> Solution[Del
         ledger.add(length.value, length.error)
         mean[queue], exceedance[queue], quantiles[queue] = length.value / rate, [], []
         if options.times or options.quantiles:
-            survival = law.delay(queue, options.tolerance)
+            survival = law.delay(queue, options)
             exceedance[queue] = survival.exceedance(options.times, f"exceedance.{queue}", ledger)
             quantiles[queue] = survival.quantiles(options.quantiles, ledger)
     return ledger.solution(

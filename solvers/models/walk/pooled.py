@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from solvers.metrics.delay import DelayOptions
 from solvers.metrics.moments import MomentEstimates
 from solvers.models.walk.kernel_law import KernelLaw
 from solvers.models.walk.length import Length
@@ -93,11 +94,11 @@ class PooledLaw(KernelLaw):
     def _decay(self, queue: int) -> float:
         return self.length(queue).decay
 
-    def delay(self, queue: int, tolerance: float) -> Survival:
+    def delay(self, queue: int, options: DelayOptions) -> Survival:
         if favoured := self._favoured(queue):
-            return favoured.delay(tolerance)
+            return favoured.delay(options.tolerance)
         if not self.walk.slotted:
-            return self.length(queue).poisson_delay(tolerance)
+            return self.length(queue).poisson_delay(options.tolerance)
         if not self.walk.busy[queue]:
-            return priority_delay(self.walk.facing(queue), tolerance)
-        return shared_delay(self, queue, tolerance)
+            return priority_delay(self.walk.facing(queue), options.tolerance)
+        return shared_delay(self, queue, options)

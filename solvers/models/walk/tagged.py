@@ -14,11 +14,13 @@ where v = x p1 / (1 - x (1 - p1)) and a = mu1 u1 - mu2 u2. The circles in z and 
 nearly as far as the transform converges, so that far exceedances keep most of their digits.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
 from solvers import progress
+from solvers.metrics.delay import DelayOptions
 from solvers.models.walk.geometry import along_work, convergence_points, work_pole
 from solvers.models.walk.kernel_law import KernelLaw
 from solvers.models.walk.roots import slotted_root
@@ -29,10 +31,10 @@ from solvers.numerics.expansion import Expansion, expand
 from solvers.numerics.inversion import Transform
 from solvers.numerics.survival import Survival
 
-# The part of the way to the edge of convergence that the circles are widened by.
-_TILT = 0.9
-# On the contour |B| = exp(7.5): 4 laps then alias to exp(-30), and noise grows by under 2000.
-_LEVEL, _LAPS = 7.5, 4
+# The least and the largest part of the way to the edge of convergence that the circles go.
+_TILTS = 0.3, 0.92
+# On the contour |B| = exp(6): 5 laps then alias to exp(-30), and noise grows by 400 at most.
+_LEVEL, _LAPS = 6.0, 5
 _CHUNK = 1 << 14
 
 
@@ -93,29 +95,37 @@ def _widest_circles(walk: Walk, decays: tuple[float, float]) -> tuple[float, flo
 
 
 class _FirstPassage:
-    def __init__(self, law: KernelLaw, queue: int, accuracy: float) -> None:
+    def __init__(self, law: KernelLaw, queue: int, options: DelayOptions) -> None:
         self._walk = walk = law.walk.facing(queue)
         decays = law.decays[queue], law.decays[1 - queue]
         edge = _widest_circles(walk, decays)
         self.edge_decay = float(_delay_decay(walk, *map(np.asarray, edge)))
-        logs = _TILT * edge[0], _TILT * edge[1]
-        self.decay = _TILT * self.edge_decay
-        self.degree = 6 + 4 * min(max(walk.arrivals.lumpiness), 8)
+        # An exceedance of exp(-rarity) loses a factor of exp((1 - tilt) rarity) in accuracy.
+        rarity = max(
+            self.edge_decay * max(options.times, default=0.0),
+            -math.log1p(-max(options.quantiles, default=0.5)),
+        )
+        spare = max(math.log(options.tolerance / 1e-10), 2.0)
+        tilt = min(max(1 - spare / rarity, _TILTS[0]), _TILTS[1])
+        logs, self.decay = (tilt * edge[0], tilt * edge[1]), tilt * self.edge_decay
+        self.accuracy = min(max(options.tolerance * 1e-4, 1e-14), 1e-7)
 
         def boundary(side: int, log_radius: float, margin: float) -> Expansion:
             def values(log_z: Values) -> Values:
                 return law.boundary.at(side, Point.from_log(log_z))
 
-            # On the real axis the continuation has removable singularities, at z = 1 above all.
-            return expand(values, log_radius, margin, accuracy, self.degree)
+            degree = 6 + 4 * min(law.walk.arrivals.lumpiness[side], 8)
+            return expand(values, log_radius, margin, self.accuracy / 3, degree)
 
         self._f = boundary(queue, logs[0], edge[0] - logs[0])
         self._g = boundary(1 - queue, logs[1], decays[1] - logs[1])
-        self._basis = RationalBasis(np.append(self._f.basis.poles, np.ones(4)))
+        self.degree = max(self._f.degree * 2 // 3, 10)
+        to_even_size = np.ones(3 + self._f.basis.size % 2)
+        self._basis = RationalBasis(np.append(self._f.basis.poles, to_even_size))
         nodes, self._weights = self._basis.contour(_LEVEL, _LAPS)
         self._nodes = Point.from_log(nodes + logs[0])
-        self._f_on_nodes = self._f.at_log(nodes + logs[0])
-        self._g_at_one = self._g.at_log(np.zeros(1))
+        self._f_on_nodes = self._f.at(self._nodes.w)
+        self._g_at_one = self._g.at(np.zeros(1))
 
     def _start(self, first: Point, second: Point, difference: Values) -> tuple[Values, Values]:
         """W, given F - G, and a times z1 z2."""
@@ -137,8 +147,7 @@ class _FirstPassage:
         which, node = np.divmod(np.arange(len(slot.z) * len(self._weights)), len(self._weights))
         first = self._nodes.take(node)
         second = _other_root(walk, first, slot.take(which))
-        log_second = np.where(np.abs(second.w) < 0.5, log1p(-second.w), np.log(second.z))
-        start, a = self._start(first, second, self._f_on_nodes[node] - self._g.at_log(log_second))
+        start, a = self._start(first, second, self._f_on_nodes[node] - self._g.at(second.w))
         slots = slot.w + walk.busy[0] * slot.z
         alone = Point(walk.busy[0] * slot.z / slots, slot.w / slots)
         other = 1 - walk.arrivals.deficit(ONE.w, second.w)
@@ -153,24 +162,27 @@ class _FirstPassage:
         log_v = np.where(np.abs(alone.w) < 0.5, log1p(-alone.w), np.log(alone.z))
         height = _LAPS * (self._basis.log_blaschke(log_v - self._f.log_radius)[0] - _LEVEL)
         near = height.real < 50
-        difference = self._f.at_log(log_v[near]) - self._g_at_one
+        difference = self._f.at(alone.w[near]) - self._g_at_one
         start, _ = self._start(alone.take(near), Point.at(np.ones(near.sum())), difference)
         residue = np.zeros((len(near), start.shape[1]), complex)
         residue[near] = start / (1 + np.exp(height[near]))[:, None]
         return residue
 
 
-def shared_delay(law: KernelLaw, queue: int, tolerance: float) -> Survival:
+def shared_delay(law: KernelLaw, queue: int, options: DelayOptions) -> Survival:
     """Of either queue at a weight strictly between 0 and 1."""
-    accuracy = min(max(tolerance * 1e-4, 1e-14), 1e-6)
-    passage = _FirstPassage(law, queue, accuracy)
+    passage = _FirstPassage(law, queue, options)
     margin = passage.edge_decay - passage.decay
-    tail = expand(passage.tail, passage.decay, margin, accuracy, passage.degree)
+    tail = expand(passage.tail, passage.decay, margin, passage.accuracy, passage.degree)
+    # The exceedances must start at 1 and, by Little's law, sum to the mean length over the rate.
+    first, total = tail.at(np.array([1.0, 0.0]))[:, 0]
+    mean = law.means(options.tolerance)[queue] / law.walk.rates[queue]
+    mismatch = max(abs(first - 1), (abs(total - mean.value) - mean.error) / mean.value)
     transform = Transform(
-        lambda s: tail.at_log(-s),
+        lambda s: tail.at(-np.expm1(-s)),
         passage.decay,
         lattice=True,
         ripple=max(law.walk.arrivals.lumpiness),
-        conditioning=2 * law.walk.conditioning,
+        conditioning=2 * law.walk.conditioning + mismatch,
     )
-    return Survival.of(transform, tolerance)
+    return Survival.of(transform, options.tolerance)
