@@ -9,7 +9,7 @@ LOCK := $(BIN)/uv pip compile pyproject.toml --quiet --group build --universal \
 
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: help run test test-faults lint bench audit openapi lock
+.PHONY: help run test test-faults lint bench audit openapi lock compiled
 .SECONDARY:
 
 help: ## List the targets
@@ -18,11 +18,10 @@ help: ## List the targets
 run: $(VENV)/.run ## Start the service on http://127.0.0.1:8000; flags go in ARGS
 	CQ_DATA_DIR="$${CQ_DATA_DIR:-.data}" exec $(BIN)/coupled-queues serve $(ARGS)
 
-test: $(VENV)/.dev ## Run the tests on all cores
-	$(BIN)/python -c "import solvers.simulation as s; s.warm_up()"
+test: compiled ## Run the tests on all cores
 	$(BIN)/pytest -q -n auto --dist worksteal -m "not faults" $(ARGS)
 
-test-faults: $(VENV)/.dev ## Kill and freeze real processes, and soak 200 jobs
+test-faults: compiled ## Kill and freeze real processes, and soak 200 jobs
 	$(BIN)/pytest -q -n 3 --dist worksteal -m faults tests/faults $(ARGS)
 
 lint: $(VENV)/.dev ## Check style, types and the direction of imports
@@ -46,6 +45,11 @@ lock: $(BIN)/uv ## Pin the dependencies of pyproject.toml; ARGS=--upgrade takes 
 	$(LOCK) --all-extras $(ARGS) -o requirements/bench.txt
 	$(LOCK) --extra dev -c requirements/bench.txt -o requirements/dev.txt
 	$(LOCK) -c requirements/bench.txt -o requirements/run.txt
+
+# Once here, or each of the many processes that the tests start would do it.
+compiled: $(VENV)/.dev
+	$(BIN)/python -m compileall -q service solvers workers
+	$(BIN)/python -c "import solvers.simulation as s; s.warm_up()"
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \

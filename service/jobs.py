@@ -21,6 +21,7 @@ from workers import logs
 from workers.errors import StoreUnavailableError, SubmissionRefusedError
 from workers.records import JobRecord, Status, Submission
 
+EVENT_STREAM = "text/event-stream"
 MAX_KEY_LENGTH = 255
 _SLOWEST_POLL = 0.1
 _KEEP_ALIVE_SECONDS = 10
@@ -228,11 +229,14 @@ async def get_job_result(request: Request, job_id: JobId) -> Response:
     return await _outcome(request, await _find(request, job_id))
 
 
-class _EventStream(StreamingResponse):
-    media_type = "text/event-stream"
+_EVENT = {"type": "object", "properties": {"data": {"type": "string"}}, "required": ["data"]}
 
 
-@router.get("/{id}/events", response_class=_EventStream, responses=documented(404, 429))
+@router.get(
+    "/{id}/events",
+    response_class=Response,
+    responses={200: {"content": {EVENT_STREAM: {"schema": _EVENT}}}} | documented(404, 429),
+)
 async def get_job_events(request: Request, job_id: JobId) -> Response:
     """Server-sent events, each with the job as its data, at every change until the job ends."""
     job, followers = await _find(request, job_id), context_of(request).followers
@@ -251,4 +255,5 @@ async def get_job_events(request: Request, job_id: JobId) -> Response:
                     continue
                 last, sent = latest, time.monotonic()
 
-    return _EventStream(events(), headers={"Cache-Control": "no-cache", "X-Accel-Buffering": "no"})
+    unbuffered = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
+    return StreamingResponse(events(), headers=unbuffered, media_type=EVENT_STREAM)

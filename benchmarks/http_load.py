@@ -1,0 +1,212 @@
+"""The service's figures, from real processes on loopback. It needs no system package.
+
+Each function starts and stops what it measures. `python -m benchmarks.http_load` prints them all.
+"""
+
+import json
+import os
+import re
+import selectors
+import socket
+import statistics
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from solvers.catalog import OPERATIONS
+from tests.live import Program, Service, free_port, until
+
+SYSTEM = {"arrival_rates": [0.48, 0.32], "service_rates": [1, 1], "weight": 0.3}
+CLOSED_FORMS = {
+    "stability": ("/v1/continuous-gps/stability", {"system": SYSTEM}),
+    "priority moments": ("/v1/continuous-gps/moments", {"system": SYSTEM | {"weight": 1}}),
+}
+_GRID = [(n + 1) / 61 for n in range(60)]
+LARGE_JOBS = {
+    "simulation": ("/v1/continuous-gps/simulation", {"system": SYSTEM, "steps": 10**9}),
+    "sweep": (
+        "/v1/continuous-gps/sweep",
+        {
+            "system": SYSTEM,
+            "metric": "moments",
+            "vary": [
+                {"parameter": "weight", "values": _GRID},
+                {"parameter": "arrival_scale", "values": _GRID},
+            ],
+        },
+    ),
+}
+_CONNECTIONS = 16
+_LENGTH = re.compile(rb"content-length: (\d+)")
+
+
+@dataclass(frozen=True)
+class Throughput:
+    requests_per_second: float
+    empty_requests_per_second: float
+
+    @property
+    def ratio(self) -> float:
+        return self.requests_per_second / self.empty_requests_per_second
+
+
+@dataclass(frozen=True)
+class Saturation:
+    healthz_p99_ms: float
+    probes: int
+    solves: int
+    processor_percent: float
+    api_peak_megabytes: float
+
+
+@dataclass(frozen=True)
+class Start:
+    ready_seconds: float
+    """From starting `serve`, with its worker and store, to the first 200 from /readyz."""
+    api_megabytes: float
+    """Resident, after /openapi.json and every route's example."""
+    api_loaded_compiler: bool
+
+
+@dataclass(frozen=True)
+class Scaling:
+    one_worker_seconds: float
+    two_workers_seconds: float
+
+    @property
+    def ratio(self) -> float:
+        return self.one_worker_seconds / self.two_workers_seconds
+
+
+@contextmanager
+def _service(**settings: object) -> Iterator[Any]:
+    with tempfile.TemporaryDirectory() as directory, Service(directory, **settings) as service:
+        service.wait_for_workers()
+        yield service
+
+
+def _rate(port: int, path: str, body: object, seconds: float) -> float:
+    """Requests a second over keep-alive connections, from a client much lighter than the server."""
+    payload = json.dumps(body)
+    request = (
+        f"POST {path} HTTP/1.1\r\nHost: 127.0.0.1\r\nContent-Type: application/json\r\n"
+        f"Content-Length: {len(payload)}\r\n\r\n{payload}"
+    ).encode()
+    with ExitStack() as stack:
+        selector = stack.enter_context(selectors.DefaultSelector())
+        for _ in range(_CONNECTIONS):
+            connection = stack.enter_context(socket.create_connection(("127.0.0.1", port)))
+            selector.register(connection, selectors.EVENT_READ, (connection, bytearray()))
+            connection.sendall(request)
+        answered, began = 0, time.perf_counter()
+        while (elapsed := time.perf_counter() - began) < seconds:
+            for key, _ in selector.select(seconds):
+                connection, received = key.data
+                received += connection.recv(65536)
+                head, _, rest = received.partition(b"\r\n\r\n")
+                if (length := _LENGTH.search(head)) and len(rest) == int(length[1]):
+                    if not head.startswith(b"HTTP/1.1 200"):
+                        raise RuntimeError(received.decode())
+                    answered += 1
+                    received.clear()
+                    connection.sendall(request)
+    return answered / elapsed
+
+
+def closed_form_throughput(seconds: float = 1.0, rounds: int = 5) -> dict[str, Throughput]:
+    """Medians of alternating rounds. The service logs every request; the baseline logs none."""
+    port, root = free_port(), Path(__file__).parents[1]
+    command = [sys.executable, "-m", "uvicorn", "benchmarks.http_empty:app", "--app-dir", root]
+    command += ["--port", port, "--no-access-log"]
+    with _service() as service, Program(command, service.log_path.parent) as empty:
+        until(lambda: "Uvicorn running" in empty.log(), "the baseline")
+        targets = {name: (service.client.base_url.port, *to) for name, to in CLOSED_FORMS.items()}
+        targets["empty"] = (port, "/empty", {})
+        runs = [{name: _rate(*to, seconds) for name, to in targets.items()} for _ in range(rounds)]
+    rates = {name: statistics.median(run[name] for run in runs) for name in targets}
+    return {name: Throughput(rates[name], rates["empty"]) for name in CLOSED_FORMS}
+
+
+def healthz_under_saturation(seconds: float = 10.0, callers: int = 8) -> Saturation:
+    """A simulation fills every core while `callers` post every exact metric's example in turn."""
+    exact = [op for op in OPERATIONS.values() if not op.metric.always_job]
+    stop = threading.Event()
+    with _service(concurrency=os.cpu_count()) as service, ThreadPoolExecutor(callers) as threads:
+
+        def call(offset: int) -> int:
+            solves = 0
+            while not stop.is_set():
+                op = exact[(offset * len(exact) // callers + solves) % len(exact)]
+                path = f"/v1/{op.model.name}/{op.metric.name}"
+                service.post(path, json=op.example).raise_for_status()
+                solves += 1
+            return solves
+
+        job = service.submit("/v1/continuous-gps/simulation", {"system": SYSTEM, "steps": 10**12})
+        until(lambda: service.job(job)["progress"], "the simulation")
+        api, waits, peak = service.child("api"), [], 0
+        counts = threads.map(call, range(callers))
+        psutil.cpu_percent()
+        try:
+            deadline = time.monotonic() + seconds
+            while time.monotonic() < deadline:
+                waits.append(service.get("/healthz").raise_for_status().elapsed.total_seconds())
+                peak = max(peak, api.memory_info().rss)
+                time.sleep(0.01)
+            busy = psutil.cpu_percent()
+        finally:
+            stop.set()
+        solves = sum(counts)
+    p99 = statistics.quantiles(waits, n=100, method="inclusive")[-1]
+    return Saturation(1000 * p99, len(waits), solves, busy, peak / 1e6)
+
+
+def api_start() -> Start:
+    began = time.perf_counter()
+    with tempfile.TemporaryDirectory() as directory, Service(directory) as service:
+        until(lambda: service.get("/readyz").status_code == 200, "readiness")
+        ready = time.perf_counter() - began
+        service.get("/openapi.json").raise_for_status()
+        for (model, metric), operation in OPERATIONS.items():
+            service.answer(f"/v1/{model}/{metric}", operation.example)
+        api = service.child("api")
+        compiler = any("llvmlite" in region.path for region in api.memory_maps())
+        return Start(ready, api.memory_info().rss / 1e6, compiler)
+
+
+def two_worker_speedup() -> dict[str, Scaling]:
+    """From submission to result, with one process for long jobs and with two."""
+    seconds: dict[str, list[float]] = {name: [] for name in LARGE_JOBS}
+    answers: dict[str, set[bytes]] = {name: set() for name in LARGE_JOBS}
+    for processes in (1, 2):
+        with _service(concurrency=processes) as service:
+            for name, (path, body) in LARGE_JOBS.items():
+                reply = service.post(path, json=body, headers={"Prefer": "wait=120"})
+                if reply.status_code != 200 or "content-location" not in reply.headers:
+                    raise RuntimeError(f"the {name} did not end as a job: {reply.text[:300]}")
+                seconds[name].append(reply.elapsed.total_seconds())
+                answers[name].add(reply.content)
+    if differing := [name for name, found in answers.items() if len(found) > 1]:
+        raise RuntimeError(f"the number of workers changed the answer of {differing}")
+    return {name: Scaling(*pair) for name, pair in seconds.items()}
+
+
+def main() -> None:
+    for measure in (closed_form_throughput, two_worker_speedup):
+        for name, figures in measure().items():
+            print(f"{name}: {figures}, ratio {figures.ratio:.2f}")
+    print(healthz_under_saturation())
+    print(api_start())
+
+
+if __name__ == "__main__":
+    main()
