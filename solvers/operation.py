@@ -1,12 +1,12 @@
 """One metric of one model: its request type, its choice of method, and its answer."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
 
-from pydantic import Field, JsonValue, ValidationError, create_model
+from pydantic import Field, JsonValue, create_model
 
 from solvers.answer import Answer, Caveat, Solution
 from solvers.entry import Method, Metric, Model
@@ -53,31 +53,34 @@ class Operation:
         system: dict[str, JsonValue] = {"system": dict(self.model.example)}
         return {**(system if self.metric.takes_system else {}), **self.metric.example}
 
-    def candidates(self, request: Options) -> Sequence[Method[Any, Any, Any]]:
-        """The methods to try, in order. Instant; raises where the request must be refused."""
+    def _able(self, request: Options) -> Iterator[Method[Any, Any, Any]]:
+        """Lazily, since asking a method whether it can answer may cost as much as a quick answer."""
         system = system_of(request)
         if system is not None and self.metric.needs_stability:
             system.require_stable()
-        wanted = [
-            method
-            for method in self.metric.methods
-            if method.name == request.method or (request.method == "auto" and method.automatic)
-        ]
-        obstacles = {method.name: method.obstacle(system, request) for method in wanted}
-        if able := [method for method in wanted if obstacles[method.name] is None]:
-            return able
-        causes = "; ".join(f"{name}: {cause}" for name, cause in obstacles.items())
-        raise MethodUnavailableError(causes, field="method")
+        obstacles: dict[str, str | None] = {}
+        for method in self.metric.methods:
+            if method.name == request.method or (request.method == "auto" and method.automatic):
+                obstacles[method.name] = method.obstacle(system, request)
+                if obstacles[method.name] is None:
+                    yield method
+        if all(obstacles.values()):
+            causes = "; ".join(f"{name}: {cause}" for name, cause in obstacles.items())
+            raise MethodUnavailableError(causes, field="method")
+
+    def candidates(self, request: Options) -> Sequence[Method[Any, Any, Any]]:
+        """The methods to try, in order. Instant; raises where the request must be refused."""
+        return list(self._able(request))
 
     def predicted_seconds(self, request: Options) -> float:
-        return self.candidates(request)[0].predicted_seconds(system_of(request), request)
+        return next(self._able(request)).predicted_seconds(system_of(request), request)
 
     def solve(self, request: Options) -> Answer[Any]:
         """The first method's answer that meets the tolerance, or else the most accurate one."""
         system = system_of(request)
         best: tuple[Method[Any, Any, Any], Solution[Any]] | None = None
         refusals: list[SolverError] = []
-        for rank, method in enumerate(self.candidates(request)):
+        for rank, method in enumerate(self._able(request)):
             if rank and method.predicted_seconds(system, request) > FALLBACK_SECONDS:
                 continue
             try:
@@ -120,10 +123,10 @@ def _run(method: Method[Any, Any, Any], system: Any, request: Options) -> Soluti
     advice = "bring the system's rates closer together or its load further from 1, or simulate it"
     try:
         solution = method.solve(system, request)
-    except (ArithmeticError, ValidationError) as cause:
-        # Result types refuse NaN and infinity, so a breakdown of the arithmetic always ends here.
+    except (ArithmeticError, ValueError) as cause:
+        # Result types, root finders and factorisations all meet NaN or infinity with a ValueError.
         raise InaccurateError(
-            f"{method.name} ran out of floating-point range; {advice}", field="system"
+            f"{method.name} broke down in floating-point arithmetic; {advice}", field="system"
         ) from cause
     error = solution.relative_error
     if not math.isfinite(error) or (error >= NO_DIGIT and not method.statistical):

@@ -4,7 +4,7 @@ from solvers.entry import Model
 from solvers.metrics.transient import SlottedTransientOptions, transient_metric
 from solvers.models.alternating.heavy_traffic import HEAVY_TRAFFIC
 from solvers.models.alternating.system import AlternatingSystem
-from solvers.models.walk.methods import WALK_METRICS
+from solvers.models.walk.methods import walk_metrics
 
 ALTERNATING = Model(
     "alternating",
@@ -18,7 +18,7 @@ ALTERNATING = Model(
         "weight": 0.55,
     },
     metrics=(
-        *WALK_METRICS,
+        *walk_metrics(),
         transient_metric("alternating", SlottedTransientOptions),
         HEAVY_TRAFFIC,
     ),

@@ -2,9 +2,10 @@
 
 from solvers.entry import Model
 from solvers.metrics.transient import transient_metric
+from solvers.models.continuous_gps.integral import INTEGRAL_MOMENTS
 from solvers.models.continuous_gps.system import ContinuousGpsSystem
 from solvers.models.gps.power_series.metric import power_series_metric
-from solvers.models.walk.methods import WALK_METRICS
+from solvers.models.walk.methods import walk_metrics
 
 CONTINUOUS_GPS = Model(
     "continuous-gps",
@@ -12,7 +13,7 @@ CONTINUOUS_GPS = Model(
     ContinuousGpsSystem,
     example={"arrival_rates": [0.5, 0.3], "service_rates": [1, 1], "weight": 0.6},
     metrics=(
-        *WALK_METRICS,
+        *walk_metrics(INTEGRAL_MOMENTS),
         transient_metric("continuous-gps"),
         power_series_metric("continuous-gps"),
     ),

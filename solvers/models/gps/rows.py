@@ -5,7 +5,7 @@ from solvers.metrics.transient import SlottedTransientOptions, transient_metric
 from solvers.models.gps.heavy_traffic import HEAVY_TRAFFIC
 from solvers.models.gps.power_series.metric import power_series_metric
 from solvers.models.gps.system import GpsSystem
-from solvers.models.walk.methods import WALK_METRICS
+from solvers.models.walk.methods import walk_metrics
 
 GPS = Model(
     "gps",
@@ -19,7 +19,7 @@ GPS = Model(
         "weight": 0.6,
     },
     metrics=(
-        *WALK_METRICS,
+        *walk_metrics(),
         transient_metric("gps", SlottedTransientOptions),
         HEAVY_TRAFFIC,
         power_series_metric("gps"),

@@ -5,7 +5,7 @@ from solvers.metrics.transient import SlottedTransientOptions, transient_metric
 from solvers.models.parallel.conditional import CONDITIONAL
 from solvers.models.parallel.joint_tail import JOINT_TAIL
 from solvers.models.parallel.system import ParallelSystem
-from solvers.models.walk.methods import WALK_METRICS
+from solvers.models.walk.methods import walk_metrics
 
 PARALLEL = Model(
     "parallel",
@@ -19,7 +19,7 @@ PARALLEL = Model(
         }
     },
     metrics=(
-        *WALK_METRICS,
+        *walk_metrics(),
         CONDITIONAL,
         JOINT_TAIL,
         transient_metric("parallel", SlottedTransientOptions),

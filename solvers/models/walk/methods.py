@@ -60,11 +60,15 @@ def _methods(
     )
 
 
-WALK_METRICS: tuple[Metric, ...] = (
-    STABILITY,
-    moments_metric(*_methods(metrics.moments, costs.moments), CHAIN_MOMENTS),
-    distribution_metric(*_methods(metrics.distribution, costs.distribution), CHAIN_DISTRIBUTION),
-    tail_metric(*_methods(metrics.tail, costs.tail, marginal=True), CHAIN_TAIL),
-    delay_metric(*_methods(metrics.delay, costs.delay, marginal=True), CHAIN_DELAY),
-    transform_metric(*_methods(metrics.transform, costs.transform), CHAIN_TRANSFORM),
-)
+def walk_metrics(*faster_moments: AnyMethod) -> tuple[Metric, ...]:
+    """`auto` tries a model's own `faster_moments` before the methods that all four share."""
+    return (
+        STABILITY,
+        moments_metric(*faster_moments, *_methods(metrics.moments, costs.moments), CHAIN_MOMENTS),
+        distribution_metric(
+            *_methods(metrics.distribution, costs.distribution), CHAIN_DISTRIBUTION
+        ),
+        tail_metric(*_methods(metrics.tail, costs.tail, marginal=True), CHAIN_TAIL),
+        delay_metric(*_methods(metrics.delay, costs.delay, marginal=True), CHAIN_DELAY),
+        transform_metric(*_methods(metrics.transform, costs.transform), CHAIN_TRANSFORM),
+    )

@@ -11,7 +11,7 @@ from solvers.models.walk.length import Length
 from solvers.models.walk.single import SingleQueue
 from solvers.models.walk.singularity import dominant_singularity
 from solvers.models.walk.tagged import priority_delay, shared_delay
-from solvers.models.walk.taylor import Sides, most_accurate
+from solvers.models.walk.taylor import Sides, most_accurate, pooled_moments
 from solvers.models.walk.walk import ONE, Point
 from solvers.numerics.arrays import Values
 from solvers.numerics.estimate import Estimate
@@ -28,24 +28,11 @@ class PooledLaw(KernelLaw):
         return self.moments(tolerance).mean
 
     def _moments_from(self, sides: Sides, tolerance: float) -> MomentEstimates:
-        own = {queue: side.own_first() for queue, side in sides.items()}
-        other = {1 - queue: side.other_first(own[queue]) for queue, side in sides.items()}
-        first = [most_accurate(way[i] for way in (own, other) if i in way) for i in (0, 1)]
-        own = {queue: side.own_second(first[queue]) for queue, side in sides.items()}
-        covariance = most_accurate(
-            side.covariance(first[1 - queue], first[queue], own[queue])
-            for queue, side in sides.items()
-        )
-        product = covariance + first[0] * first[1]
-        other = {
-            1 - queue: side.other_second(first[1 - queue], first[queue], product)
-            for queue, side in sides.items()
-        }
-        second = [most_accurate(way[i] for way in (own, other) if i in way) for i in (0, 1)]
+        means, variances, covariance = pooled_moments(sides)
         (mean1, variance1), (mean2, variance2) = (
             favoured.mean_and_variance
             if (favoured := self._favoured(i))
-            else (-first[i], 2 * second[i] + first[i] * (1 - first[i]))
+            else (means[i], variances[i])
             for i in (0, 1)
         )
         return MomentEstimates(

@@ -14,6 +14,7 @@ from functools import cached_property
 
 from solvers.models.walk.walk import Walk
 from solvers.numerics.estimate import Estimate
+from solvers.schema import Pair
 
 Series = dict[tuple[int, int], Estimate]
 _ORDERS = [(i, order - i) for order in (1, 2, 3) for i in range(order + 1)]
@@ -106,3 +107,22 @@ class Side:
 
 Sides = dict[int, Side]
 """By the queue whose boundary function they use."""
+
+
+def pooled_moments(sides: Sides) -> tuple[Pair[Estimate], Pair[Estimate], Estimate]:
+    """Means, variances and covariance, each from the side that gives it best."""
+    own = {queue: side.own_first() for queue, side in sides.items()}
+    other = {1 - queue: side.other_first(own[queue]) for queue, side in sides.items()}
+    first = [most_accurate(way[i] for way in (own, other) if i in way) for i in (0, 1)]
+    own = {queue: side.own_second(first[queue]) for queue, side in sides.items()}
+    covariance = most_accurate(
+        side.covariance(first[1 - queue], first[queue], own[queue]) for queue, side in sides.items()
+    )
+    product = covariance + first[0] * first[1]
+    other = {
+        1 - queue: side.other_second(first[1 - queue], first[queue], product)
+        for queue, side in sides.items()
+    }
+    second = [most_accurate(way[i] for way in (own, other) if i in way) for i in (0, 1)]
+    variance1, variance2 = (2 * second[i] + first[i] * (1 - first[i]) for i in (0, 1))
+    return (-first[0], -first[1]), (variance1, variance2), covariance
