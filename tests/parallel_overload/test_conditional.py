@@ -74,6 +74,15 @@ def test_a_positive_correlation_can_go_with_a_relieved_queue():
     assert found.arrival_rates[1] - 0.32 == pytest.approx(relief, rel=1e-13)
 
 
+def test_an_enormous_tilt_of_one_stream_leaves_the_other_alone():
+    bursts = count("negative_binomial", 1e-5, shape=0.2)
+    found = conditional(
+        {"type": "independent", "streams": [bursts, count("geometric", 0.5)]}
+    ).result
+    assert found.arrival_rates[0] > 1e16
+    np.testing.assert_allclose(found.probabilities, 0.5 ** np.arange(1, 12), rtol=1e-12)
+
+
 @pytest.mark.parametrize("mean", [0.01, 0.7, 1.0, 1.9])
 def test_an_arrival_rate_of_exactly_one_is_not_stable(mean):
     found = conditional(split(count("geometric", mean)))

@@ -101,6 +101,10 @@ def test_the_total_is_an_mm1_queue(load):
     expected = (1 - load) / (1 - load + load * (1 - points))
     np.testing.assert_allclose(np.array(found.result.transform) @ [1, 1j], expected, rtol=1e-11)
 
+    alternating = answer("transform", load, points=[[-1, -1]])
+    bound = 2 * alternating.relative_error
+    assert alternating.result.transform == pytest.approx([(1 - load) / (1 + load)], bound, 0)
+
 
 @pytest.mark.parametrize("load", [1e-6, 0.35, 0.9, 0.998])
 def test_tails_sum_to_the_moments(load):

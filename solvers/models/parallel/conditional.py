@@ -88,7 +88,9 @@ def _at_most_one(overload: Overload, size: int, ledger: ErrorLedger) -> OtherQue
 
 
 def _stable(overload: Overload, size: int, ledger: ErrorLedger) -> OtherQueue:
-    queue, nudged = (SingleQueue(one.tilted.mirror) for one in (overload, overload.nudged))
+    queue, nudged = (SingleQueue(one.other) for one in (overload, overload.nudged))
+    if not all(0 < one.decay < math.inf for one in (queue, nudged)):
+        raise FloatingPointError("the other queue's pole is out of range")
     drift = overload.other_rate_error / min(queue.spare.value, queue.rate)
     for moment, moved in zip(queue.mean_and_variance, nudged.mean_and_variance, strict=True):
         ledger.add(moment.value, moment.error + abs(moved.value - moment.value))

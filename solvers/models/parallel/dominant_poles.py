@@ -40,9 +40,9 @@ class PoleTerm:
         """For the overload of `queue` (0 or 1), in which the other is stable and can grow."""
 
         def parameters(first: Overload, nudge: bool) -> Reals:
-            second = Overload.of(first.tilted.mirror)
+            second = Overload.of(first.other)
             if second is None:
-                raise FloatingPointError("the other queue's pole is out of range")
+                raise FloatingPointError("the other queue's batches have underflowed")
             second = second.nudged if nudge else second
             decays = (second.decay, first.decay) if queue else (first.decay, second.decay)
             return np.array([first.log_factor + second.log_factor, *decays])

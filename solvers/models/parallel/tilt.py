@@ -77,6 +77,21 @@ def _tilted(law: ArrivalLaw, decay: float) -> ArrivalLaw:
     raise TypeError(f"{type(law).__name__} has no tilt")
 
 
+def _second_alone(law: ArrivalLaw) -> ArrivalLaw:
+    """Queue 2's arrivals as queue 1's, where possible without the overloaded queue's.
+
+    Those can have so large a mean that their radius of convergence rounds to 1.
+    """
+    if isinstance(law, IndependentArrivals):
+        stream = law.streams[1]
+    elif isinstance(law, SplitArrivals) and law.total.type in ("geometric", "negative_binomial"):
+        stream = law.total.model_copy(update={"mean": law.rates[1]})
+    else:
+        return law.swapped()
+    nothing = counts.Poisson(type="poisson", mean=0)
+    return IndependentArrivals.model_construct(type="independent", streams=(stream, nothing))
+
+
 @dataclass(frozen=True, eq=False)
 class Overload:
     """Queue 1 of a stable `walk`, which can grow, while it is very long."""
@@ -88,8 +103,12 @@ class Overload:
     @staticmethod
     def of(walk: Walk) -> "Overload | None":
         """None if queue 1 never gets two arrivals in a slot, and so has no pole."""
+        if walk.arrivals.largest[0] <= 1:
+            return None
         decay = own_share_decay(walk)
-        return None if math.isinf(decay) else Overload(walk, decay)
+        if not 0 < decay < math.inf:
+            raise FloatingPointError("the pole is out of range")
+        return Overload(walk, decay)
 
     @cached_property
     def nudged(self) -> "Overload":
@@ -100,6 +119,11 @@ class Overload:
     @cached_property
     def tilted(self) -> Walk:
         return replace(self.walk, arrivals=_tilted(self.walk.arrivals, self.decay))
+
+    @cached_property
+    def other(self) -> Walk:
+        """A walk whose queue 1 gets queue 2's tilted arrivals."""
+        return replace(self.walk, arrivals=_second_alone(self.tilted.arrivals))
 
     @cached_property
     def other_rate_error(self) -> float:

@@ -65,8 +65,10 @@ class Grid:
         sn, cn, dn = self._first_half(self.size)
         tops = self._parameter * np.concatenate((sn, cn / dn)) ** 2
         heights = np.concatenate((dn, self._comodulus / dn))
-        self.ratios: Reals = tops / (1 + heights) ** 2
-        self.gaps: Reals = 2 * heights / (1 + heights)
+        ratios, gaps = tops / (1 + heights) ** 2, 2 * heights / (1 + heights)
+        # The points need not be exact, but the two must add up to 1: the smaller decides.
+        self.ratios: Reals = np.where(gaps < 0.5, 1 - gaps, ratios)
+        self.gaps: Reals = np.where(gaps < 0.5, gaps, 1 - ratios)
         """1 - `ratios`."""
 
     def _first_half(self, count: int) -> tuple[Reals, Reals, Reals]:
