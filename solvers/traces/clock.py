@@ -5,6 +5,7 @@ time, and it sees only what is left: a text that all the rows of one hour share.
 """
 
 import re
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, tzinfo
 from decimal import Decimal
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from dateutil import parser
 from numpy.typing import NDArray
 
 from solvers.errors import InvalidInputError, LimitError
+from solvers.schema import Pair
 from solvers.traces.options import NANOSECONDS, LogOptions
 from solvers.traces.text import UnreadableError, quoted, tidy
 
@@ -33,6 +35,8 @@ _DAY_AND_MONTH = re.compile(
 _YEAR = re.compile(r"[0-9]{4}")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _NO_DATE = datetime(2000, 1, 1)
+_PLACE_VALUES = np.array([600 * SECOND, 60 * SECOND, *(10**power for power in range(10, -1, -1))])
+_LARGEST_DIGITS = np.array([5, 9, 6, *[9] * 10])
 _FURTHEST = 9 * 10**18
 # Hours from UTC. CST, IST and BST each name several zones, and so need `timezone`.
 _ZONES = {"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "WET": 0}
@@ -57,12 +61,13 @@ class Clock:
         self._saw_epoch = False
         self.has_dates = True
 
-    def from_number(self, text: str, unit: str) -> tuple[int, int]:
-        nanoseconds = int((Decimal(text) * NANOSECONDS[unit]).to_integral_value())
-        if abs(nanoseconds) > _FURTHEST:
+    def from_numbers(self, texts: Sequence[str], unit: str) -> NDArray[np.int64]:
+        scale = Decimal(NANOSECONDS[unit])
+        nanoseconds = [round(number * scale) for number in map(Decimal, texts)]
+        if max(map(abs, nanoseconds)) > _FURTHEST:
             raise UnreadableError(f"is out of range for a time in {unit}; see time_unit")
         self._saw_epoch = True
-        return 0, nanoseconds
+        return np.array(nanoseconds, np.int64)
 
     def from_text(self, text: str) -> tuple[int, int]:
         """The index of the hour, and the nanoseconds into it."""
@@ -77,6 +82,25 @@ class Clock:
         hour = f"{text[: match.start(1)]}00{text[match.end() :]}"
         within = (int(minutes) * 60 + int(seconds)) * SECOND + int(fraction[:9].ljust(9, "0"))
         return self._known.get(hour) or self._index(hour, text), within
+
+    def from_texts(self, texts: Sequence[str]) -> Pair[NDArray[np.int64]] | None:
+        """`from_text` for many at once, if their minutes and seconds stand in the same places."""
+        match, width, joined = CLOCK.search(texts[0]), len(texts[0]), "".join(texts)
+        if not match or not joined.isascii() or set(map(len, texts)) != {width} or "\0" in joined:
+            return None
+        places = [place for group in (1, 2, 3) for place in range(*match.span(group))]
+        characters = np.frombuffer(bytearray(joined, "ascii"), np.uint8).reshape(-1, width)
+        digits = characters[:, places] - np.uint8(ord("0"))
+        if len(places) > len(_PLACE_VALUES) or (digits > _LARGEST_DIGITS[: len(places)]).any():
+            return None
+        characters[:, places] = ord("0")
+        hours, which = np.unique(characters.view(f"S{width}")[:, 0], return_inverse=True)
+        if any((m := CLOCK.search(h.decode())) is None or m.regs != match.regs for h in hours):
+            return None
+        examples = np.empty(len(hours), np.int64)
+        examples[which[::-1]] = np.arange(len(texts))[::-1]
+        indices = np.array([self.from_text(texts[row])[0] for row in examples])
+        return indices[which], digits @ _PLACE_VALUES[: len(places)]
 
     def _index(self, hour: str, text: str) -> int:
         if hour in self._refused:

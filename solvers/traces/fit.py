@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from pydantic import ValidationError
 
 from solvers import progress
 from solvers.answer import Answer, Caveat
 from solvers.catalog import MODELS, find
-from solvers.errors import UnstableError
+from solvers.errors import InvalidInputError, UnstableError
 from solvers.models.slotted import SlottedSystem
 from solvers.schema import Pair
 from solvers.system import System
@@ -45,10 +46,10 @@ class Fitting:
         self.trace = builder.trace
         self.duration = logged.duration
         if self.slot:
-            self.system: System = system_type.model_validate(builder.slotted(self.slot))
+            self.system = _validated(system_type, builder.slotted(self.slot))
             self.duration = sum(logged.arrivals) / sum(self.system.rates) * self.slot
         else:
-            self.system = system_type.model_validate(builder.continuous(self._rates(pooled)))
+            self.system = _validated(system_type, builder.continuous(self._rates(pooled)))
 
     def _rates(self, trace: Trace) -> Pair[float]:
         return trace.arrivals[0] / self.duration, trace.arrivals[1] / self.duration
@@ -201,3 +202,15 @@ def _of_all_traffic(warning: Caveat) -> Caveat:
     if not warning.message.startswith("queue 1 "):
         return warning
     return warning.model_copy(update={"message": warning.message.replace("queue 1", "the log", 1)})
+
+
+def _validated(system_type: type[System], description: dict[str, Any]) -> System:
+    try:
+        return system_type.model_validate(description)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        name, cause = str(fault["loc"][0]), fault["msg"].removeprefix("Value error, ")
+        field = name if name in FitOptions.model_fields else "capacity"
+        raise InvalidInputError(
+            f"the system's {name} is out of range: {cause}", field=field
+        ) from None

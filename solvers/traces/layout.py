@@ -128,8 +128,9 @@ def _roles(cells: Sequence[str], options: LogOptions) -> dict[str, int]:
         if known and role not in named and not sized:
             found[role] = known[0]
     for first, second in _PAIRED_COUNTS:
-        if first in free and second in free and not {"count", "queue"} & {*named, *found}:
-            found["count"], found["second_count"] = free[first], free[second]
+        if first in free and not {"count", "queue"} & {*named, *found}:
+            found["count"] = free[first]
+            found |= {"second_count": free[second]} if second in free else {}
     if "time" in found and stems[found["time"]] == "time" and "date" in free:
         found["date"] = free["date"]
     return found

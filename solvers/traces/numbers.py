@@ -2,6 +2,7 @@
 
 import re
 from array import array
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,8 @@ from solvers.traces.text import UnreadableError, tidy
 _PLAIN = re.compile(r"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]{1,3})?")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([ ,.'\u2019])[0-9]{3}(?:\1[0-9]{3})*(?:([.,])[0-9]+)?")
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_ALL_PLAIN = re.compile(r"(?:[0-9]{1,20}+(?:\.[0-9]{0,30}+)?+\n)*+")
+_ANY_EITHER = re.compile(r"\n[1-9][0-9]{0,2}\.[0-9]{3}\n")
 _LONGEST = 60
 
 
@@ -42,6 +45,22 @@ class NumberColumn:
         else:
             self._marks_seen.add(mark)
         return text.replace(",", ".")
+
+    def are_plain(self, texts: Sequence[str], lines: Sequence[int]) -> bool:
+        """Whether all are digits with at most a point. If so, they count as read by `plain`."""
+        joined = "\n".join(texts) + "\n"
+        if not _ALL_PLAIN.fullmatch(joined) or joined.count("\n") != len(texts):
+            return False
+        doubts = 0
+        if _ANY_EITHER.search("\n" + joined):
+            for text, line in zip(texts, lines, strict=True):
+                if text[-4:-3] == "." and _EITHER.fullmatch(text):
+                    self._doubtful["."].append(line)
+                    self.example.setdefault(".", (line, text))
+                    doubts += 1
+        if joined.count(".") > doubts:
+            self._marks_seen.add(".")
+        return True
 
     def _ungrouped(self, text: str) -> str:
         match = _GROUPED.fullmatch(text)

@@ -1,8 +1,9 @@
 """From one file with a queue column, or a file for each queue, to a `Trace`."""
 
+import os.path
 import re
 from collections.abc import Mapping, Sequence
-from typing import IO, Literal, NamedTuple
+from typing import IO, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,7 @@ from solvers.traces.trace import LogSummary, Trace
 Nanoseconds = NDArray[np.int64]
 
 MAX_SPAN_YEARS = 100
+_MAX_SPAN = MAX_SPAN_YEARS * 365 * 86400
 # A Poisson stream is silent for this many mean gaps once in 20,000 times.
 _CLEAR_SILENCE = 10
 
@@ -42,59 +44,62 @@ class _Stream(NamedTuple):
 
 def read_log(files: Mapping[str, IO[bytes]], options: FitOptions) -> Trace:
     """`files` holds one seekable file, or two, queue 1's first, by the names that messages use."""
-    clock, notes, tables = Clock(options), Notes([], []), []
-    for index, (name, file) in enumerate(files.items()):
-        with progress.stage(index / len(files), (index + 1) / len(files)):
-            tables.append(FileRows(file, name, options, clock, notes))
-    sizes = _common_kind(tables)
-    hour_starts = clock.hour_starts(notes.assumptions)
-    whole = [_stream(table, hour_starts, options) for table in tables]
-    if max(int(s.times.max()) for s in whole) - min(int(s.times.min()) for s in whole) > (
-        MAX_SPAN_YEARS * 365 * 86400 * SECOND
-    ):
-        message = f"the times span over {MAX_SPAN_YEARS} years; look for a stray one"
-        raise LimitError(message, field="time_column", limit=MAX_SPAN_YEARS)
-
-    labels: Pair[str | None]
-    if len(tables) == 2:
-        streams, labels = whole, (tables[0].name, tables[1].name)
-    else:
-        streams, labels = _by_queue(tables[0], whole[0], options, notes)
-    del whole
-    streams = [stream.in_order() for stream in streams]
-    if len(tables) == 2 and options.window == "common":
-        streams = _in_common(streams, notes)
-    used = sum(len(stream.times) for stream in streams)
-    used //= 2 if len(tables) == 1 and "second_count" in tables[0].layout.columns else 1
-    rows = sum(len(table) + table.skipped for table in tables)
-
+    notes = Notes([], [])
+    streams, summary = _streams(files, options, notes)
     if counted := streams[0].counts is not None:
         streams, resolution = _on_grid(streams, options, notes)
     times = np.concatenate([stream.times for stream in streams])
-    if not counted:
-        resolution = _tick(times)
     order = np.argsort(times, kind="stable")
-    counts, amounts = (
+    counts, sizes = (
         None if first is None or second is None else np.concatenate((first, second))[order]
         for first, second in zip(streams[0][1:], streams[1][1:], strict=True)
     )
     if not len(times) or (not counts.any() if counts is not None else np.ptp(times) == 0):
         message = "a rate needs arrivals, at two different times at least"
-        raise InvalidInputError(message, field=tables[0].name)
-    summary = LogSummary(
-        rows=rows,
-        rows_left_out=rows - used,
-        queue_labels=labels,
-        kind="counts" if counted else "timestamps",
-        resolution=resolution / SECOND,
-        sizes=sizes,
-    )
+        raise InvalidInputError(message, field=next(iter(files)))
     origin = times.min() if counted else times.min() // SECOND * SECOND
-    queues = (order >= len(streams[0].times)).astype(np.int8)
-    seconds = (times[order] - origin) / SECOND
     return Trace(
-        seconds, queues, counts, amounts, summary, (*notes.assumptions,), (*notes.warnings,)
+        times=(times[order] - origin) / SECOND,
+        queues=(order >= len(streams[0].times)).astype(np.int8),
+        counts=counts,
+        sizes=sizes,
+        summary=LogSummary(
+            **summary,
+            kind="counts" if counted else "timestamps",
+            resolution=(resolution if counted else _tick(times)) / SECOND,
+        ),
+        assumptions=tuple(notes.assumptions),
+        warnings=tuple(notes.warnings),
     )
+
+
+def _streams(
+    files: Mapping[str, IO[bytes]], options: FitOptions, notes: Notes
+) -> tuple[list[_Stream], dict[str, Any]]:
+    """Each queue's entries in order, and what the summary says of the files."""
+    clock, tables = Clock(options), []
+    for index, (name, file) in enumerate(files.items()):
+        with progress.stage(index / len(files), (index + 1) / len(files)):
+            tables.append(FileRows(file, name, options, clock, notes))
+    sizes, rows = _common_kind(tables), sum(len(table) + table.skipped for table in tables)
+    entries_per_row = 2 if "second_count" in tables[0].layout.columns else 1
+    hour_starts = clock.hour_starts(notes.assumptions)
+    streams = [_stream(table, hour_starts, options) for table in tables]
+    span = max(int(s.times.max()) for s in streams) - min(int(s.times.min()) for s in streams)
+    if span > _MAX_SPAN * SECOND:
+        message = f"the times span over {MAX_SPAN_YEARS} years; look for a stray one"
+        raise LimitError(message, field="time_column", limit=MAX_SPAN_YEARS)
+
+    labels: Pair[str | None] = tables[0].name, tables[-1].name
+    if len(files) == 1:
+        streams, labels = _by_queue(tables[0], streams[0], options, notes)
+    tables.clear()  # they take twice the memory of what is kept
+    streams = [stream.in_order() for stream in streams]
+    if len(files) == 2 and options.window == "common":
+        streams = _in_common(streams, notes)
+    left_out = rows - sum(len(stream.times) for stream in streams) // entries_per_row
+    summary = {"rows": rows, "rows_left_out": left_out, "queue_labels": labels, "sizes": sizes}
+    return streams, summary
 
 
 def _common_kind(tables: Sequence[FileRows]) -> Literal["service", "work"] | None:
@@ -120,7 +125,7 @@ def _stream(table: FileRows, hour_starts: Nanoseconds, options: FitOptions) -> _
     elif "queue" in columns or not (interval := options.interval or options.slot_length):
         message = "counts with no times need interval, and a column or a file for each queue"
         raise InvalidInputError(message, field="interval")
-    elif len(table) * interval > MAX_SPAN_YEARS * 365 * 86400:
+    elif len(table) * interval > _MAX_SPAN:
         raise LimitError(f"the rows span over {MAX_SPAN_YEARS} years", field="interval")
     else:
         times = np.arange(len(table)) * round(interval * SECOND)
@@ -131,7 +136,7 @@ def _stream(table: FileRows, hour_starts: Nanoseconds, options: FitOptions) -> _
 
 def _label_key(label: str) -> tuple[int, float, str]:
     """Sorts 2 before 10, and makes 1.0 and 1, or Web and web, the same label."""
-    text = tidy(label).casefold()
+    text = tidy(label, "NFC").casefold()
     if re.fullmatch(r"[0-9]{1,15}([.,]0*)?", text):
         return 0, float(text.replace(",", ".")), ""
     return 1, 0.0, text
@@ -150,7 +155,7 @@ def _by_queue(
             raise InvalidInputError(message, field="queue_column")
         return [stream, stream.where(np.arange(0))], (None, None)
 
-    spellings = {_label_key(label): tidy(label) for label in sorted(table.labels)}
+    spellings = {_label_key(label): tidy(label, "NFC") for label in sorted(table.labels)}
     groups = _groups(dict(sorted(spellings.items())), options)
     indices, streams = table.label_indices(), []
     for group in groups:
@@ -162,7 +167,11 @@ def _by_queue(
             Caveat(code="rows-skipped", message=message, details={"rows": others})
         )
     if any(map(has_stray_bytes, table.labels)):
-        message = "the queue labels are not UTF-8, and were read as cp1252; check their order"
+        common = len(os.path.commonprefix([key[2] for key in spellings]))  # noqa: RUF071 (not paths)
+        if sum(not text[common : common + 1].isascii() for _, _, text in spellings) > 1:
+            message = "the queue labels are not UTF-8, and their order depends on their encoding"
+            raise InvalidInputError(f"{message}; name it, as in cp1251", field="encoding")
+        message = "the queue labels are not UTF-8, and were read as cp1252; see encoding"
         notes.warnings.append(Caveat(code="encoding-guessed", field="log", message=message))
     first, last = (", ".join(spellings[key] for key in sorted(group))[:200] for group in groups)
     return streams, (first or None, last or None)

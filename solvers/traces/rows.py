@@ -1,11 +1,9 @@
 """One file's rows as arrays. A row is read, or refused with its line, or counted as left out."""
 
-import csv
 import math
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
 from typing import IO
 
 import numpy as np
@@ -15,16 +13,16 @@ from solvers import progress
 from solvers.answer import Caveat
 from solvers.errors import InvalidInputError, LimitError
 from solvers.numerics.arrays import Reals
+from solvers.schema import Pair
+from solvers.traces.blocks import blocks
 from solvers.traces.clock import SECOND, Clock, epoch_unit, is_compact_date
 from solvers.traces.layout import HEAD_CHARACTERS, Layout, find_layout, listed
 from solvers.traces.numbers import NumberColumn, is_number
 from solvers.traces.options import NANOSECONDS, LogOptions
 from solvers.traces.text import UnreadableError, decoded, quoted, tidy
 
-MAX_ROWS = 10_000_000
 MAX_LABELS = 10_000
 _LARGEST_AMOUNT = 1e15
-_LINES_PER_REPORT = 2**14
 _AMOUNTS = "count", "second_count", "service", "work"
 # The dates from 1982 to 2064, as spreadsheets count days.
 _SERIAL_DAYS = 30_000 * SECOND, 60_000 * SECOND
@@ -49,14 +47,17 @@ class FileRows:
         self._bad: list[tuple[int, str]] = []
         self.skipped = self._remarks = 0
         self._unit: str | None = None
-        self._size = file.seek(0, 2)
+        size = file.seek(0, 2)
         file.seek(0)
         text = decoded(file, name, options.encoding)
         try:
             self.layout: Layout = find_layout(text.read(HEAD_CHARACTERS), name, options)
             self._amounts = {role: array("d") for role in _AMOUNTS if role in self.layout.columns}
             text.seek(0)
-            self._read(self._numbered(text, file))
+            for lines, rows in blocks(text, self.layout, name):
+                progress.report(file.tell() / size)
+                if not self._read_block(lines, rows):
+                    self._read_rows(zip(lines, rows, strict=True))
         except UnicodeError:
             message = f"the file is not text in {text.encoding}; name its encoding"
             raise InvalidInputError(message, field="encoding") from None
@@ -68,27 +69,41 @@ class FileRows:
     def __len__(self) -> int:
         return len(self._lines)
 
-    def _numbered(self, text: IO[str], file: IO[bytes]) -> Iterator[tuple[int, list[str]]]:
-        above = self.layout.lines_above
-        lines = islice(text, above, None)
-        reader = csv.reader(
-            lines, delimiter=self.layout.delimiter, skipinitialspace=True, strict=True
-        )
-        line = above
+    def _read_block(self, lines: Sequence[int], rows: Sequence[list[str]]) -> bool:
+        """Column by column, which is several times quicker, if no row needs care."""
+        columns = self.layout.columns
+        if set(map(len, rows)) != {len(self.layout.header)}:
+            return False
+        cells = {role: [row[column] for row in rows] for role, column in columns.items()}
+        if "date" in cells:
+            cells["time"] = list(map(" ".join, zip(cells["date"], cells["time"], strict=True)))
+        if not all(self._numbers[role].are_plain(cells[role], lines) for role in self._amounts):
+            return False
+        amounts = {role: array("d", map(float, cells[role])) for role in self._amounts}
+        zeros = np.zeros(len(rows), np.int64)
         try:
-            for count, cells in enumerate(reader, 1):
-                yield line + 1, cells
-                line = above + reader.line_num
-                if count % _LINES_PER_REPORT == 0:
-                    progress.report(file.tell() / self._size)
-                if count > MAX_ROWS:
-                    message = f"the file has more than {MAX_ROWS:,} rows; count them by interval"
-                    raise LimitError(message, field=self.name, limit=MAX_ROWS)
-        except csv.Error as error:
-            message = f"line {line + 1} is not CSV ({error}); look for a quote that is not closed"
-            raise InvalidInputError(message, field=self.name, line=line + 1) from None
+            times = self._times(cells["time"], lines) if "time" in cells else (zeros, zeros)
+            labels = array("H", map(self.labels.__getitem__, cells.get("queue", ())))
+        except (UnreadableError, KeyError):
+            return False
+        if times is None or any(max(values) > _LARGEST_AMOUNT for values in amounts.values()):
+            return False
+        self._lines.extend(lines)
+        self._hours.frombytes(times[0].astype(np.intc).tobytes())
+        self._within.frombytes(times[1].tobytes())
+        self._labelled.extend(labels)
+        for role, values in amounts.items():
+            self._amounts[role].extend(values)
+        return True
 
-    def _read(self, rows: Iterator[tuple[int, list[str]]]) -> None:
+    def _times(self, texts: list[str], lines: Sequence[int]) -> Pair[NDArray[np.int64]] | None:
+        if self._unit is None:
+            return self._clock.from_texts(texts)
+        if is_compact_date(texts[0]) or not self._numbers["time"].are_plain(texts, lines):
+            return None
+        return np.zeros(len(texts), np.int64), self._clock.from_numbers(texts, self._unit)
+
+    def _read_rows(self, rows: Iterator[tuple[int, list[str]]]) -> None:
         columns, width = self.layout.columns, len(self.layout.header)
         time, date, queue = (columns.get(role) for role in ("time", "date", "queue"))
         amounts = [(role, columns[role], self._numbers[role]) for role in self._amounts]
@@ -124,7 +139,7 @@ class FileRows:
         number = self._numbers["time"].plain(text, line)
         if self._unit is None:
             self._unit = self._options.time_unit or self.layout.unit("time") or epoch_unit(number)
-        return self._clock.from_number(number, self._unit)
+        return 0, int(self._clock.from_numbers([number], self._unit)[0])
 
     def _new_label(self, text: str) -> int:
         if not tidy(text):
@@ -217,7 +232,9 @@ class FileRows:
         return np.asarray(times)
 
     def amounts(self, role: str) -> Reals:
-        values = np.asarray(self._amounts[role]) * self._factors(role)
+        factors = self._factors(role)
+        values = np.asarray(self._amounts[role]) * factors
+        np.rint(values, out=values, where=factors > 1)
         if role == "service":
             unit = self._options.service_unit or self.layout.unit(role) or "s"
             self._notes.assumptions.append(f"In {self.name}, service times are in {unit}.")

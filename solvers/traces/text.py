@@ -3,7 +3,7 @@
 import codecs
 import io
 import unicodedata
-from typing import IO
+from typing import IO, Literal
 
 from solvers.errors import InvalidInputError
 
@@ -52,9 +52,9 @@ def has_stray_bytes(text: str) -> bool:
     return text != text.translate(_STRAY_BYTES)
 
 
-def tidy(text: str) -> str:
-    """With one spelling of each accent and digit, and no padding."""
-    return unicodedata.normalize("NFKC", text.translate(_STRAY_BYTES)).strip("\0\ufeff").strip()
+def tidy(text: str, form: Literal["NFC", "NFKC"] = "NFKC") -> str:
+    """With no padding, and one spelling of each accent and, under NFKC, of each digit."""
+    return unicodedata.normalize(form, text.translate(_STRAY_BYTES)).strip("\0\ufeff").strip()
 
 
 def quoted(text: str) -> str:
