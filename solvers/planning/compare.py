@@ -10,9 +10,9 @@ from solvers.answer import Answer, Caveat, Solution
 from solvers.errors import SolverError
 from solvers.numerics.arrays import EPSILON
 from solvers.planning.gauge import shares_delay
+from solvers.planning.lookup import operation_of
 from solvers.planning.parameters import explain
 from solvers.planning.policies import Policy, PolicyName, own_weight, policies
-from solvers.planning.sweep import operation_of
 from solvers.planning.tables import csv_text, flattened
 from solvers.schema import (
     Frozen,

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from solvers import progress, solve
+from solvers import progress
 from solvers.answer import Answer
 from solvers.errors import SolverError
+from solvers.planning.lookup import operation_of
 from solvers.planning.parameters import with_values
 from solvers.planning.plan_schema import Measure, Target
 from solvers.system import System
@@ -109,17 +111,40 @@ class Gauge:
             self._systems = {x: with_values(self.system, {self._parameter: x})}
         return self._systems[x]
 
+    def _solve(self, probe: Probe, x: float, enough: float) -> Answer[Any] | SolverError:
+        """Turns to the slower methods only if the first one's error is above `enough`."""
+        metric, options = self._requests[probe]
+        operation = operation_of(self._model, metric)
+        done = self.evaluations / (self.evaluations + _TYPICAL_EVALUATIONS)
+        with progress.stage(done, done):
+            try:
+                body = {"system": self.system_at(x), "tolerance": self._tolerance, **options}
+                request = operation.request_type.model_validate(body)
+                first, *others = operation.candidates(request)
+                if others and enough > self._tolerance:
+                    with suppress(SolverError):
+                        answer = operation.solve(request.model_copy(update={"method": first.name}))
+                        if answer.relative_error <= enough:
+                            return answer
+                return operation.solve(request)
+            except SolverError as refusal:
+                return refusal
+
     def _answer(self, probe: Probe, x: float) -> Answer[Any] | SolverError:
         if (probe, x) not in self._answers:
-            metric, options = self._requests[probe]
-            done = self.evaluations / (self.evaluations + _TYPICAL_EVALUATIONS)
-            with progress.stage(done, done):
-                try:
-                    body = {"system": self.system_at(x), "tolerance": self._tolerance, **options}
-                    self._answers[probe, x] = solve(self._model, metric, body)
-                except SolverError as refusal:
-                    self._answers[probe, x] = refusal
+            self._answers[probe, x] = self._solve(probe, x, _LOOSEST_TOLERANCE)
         return self._answers[probe, x]
+
+    def sharpen(self, x: float) -> None:
+        """Bring what has been read at a value up to the tolerance, before it is reported."""
+        for probe in self._requests:
+            rough = self._answers.get((probe, x))
+            if (
+                isinstance(rough, Answer)
+                and self._tolerance < rough.relative_error <= _LOOSEST_TOLERANCE
+            ):
+                sharp = self._solve(probe, x, self._tolerance)
+                self._answers[probe, x] = sharp if isinstance(sharp, Answer) else rough
 
     def read(self, measure: Measure, x: float) -> Reading:
         if measure.measure == "parameter":

@@ -91,12 +91,13 @@ def with_values(system: System, values: Mapping[str, float]) -> System:
 
 
 def load_at(system: System, values: Mapping[str, float]) -> float:
-    """Without scaling the arrivals, which takes long for a table."""
-    scale = values.get(ARRIVAL_SCALE, 1.0)
-    others = {name: value for name, value in values.items() if name != ARRIVAL_SCALE}
-    if scale <= 0:
-        return with_values(system, values).load
-    load = with_values(system, others).load * scale
+    """Without scaling a table of arrivals or a list of service times, which takes long."""
+    rest, factor = dict(values), 1.0
+    if rest.get(ARRIVAL_SCALE, 0) > 0:
+        factor = rest.pop(ARRIVAL_SCALE)
+    if rest.get(SERVICE_SPEED, 0) > 0 and hasattr(system, "service_times"):
+        factor /= rest.pop(SERVICE_SPEED)
+    load = with_values(system, rest).load * factor
     return 1.0 if abs(load - 1) < 1e-14 else load
 
 

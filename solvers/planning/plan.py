@@ -1,11 +1,6 @@
-"""`plan`: the values of one parameter that meet every target, and the best among them.
-
-The stable span is cut down by one target after another, the cheapest first. A value counts as
-meeting a target only if its measure does so with its whole error added.
-"""
+"""`plan`: the values of one parameter that meet every target, and the best among them."""
 
 import math
-from functools import partial
 from typing import Any
 
 from solvers.answer import Caveat, Solution, infinite, no_arrivals
@@ -13,15 +8,11 @@ from solvers.errors import InaccurateError, InvalidInputError
 from solvers.numerics.arrays import EPSILON
 from solvers.planning import search
 from solvers.planning.gauge import (
-    PROBES,
     Gauge,
-    Reading,
-    probe_of,
     rate_of,
     shares_delay,
-    smooth_form,
 )
-from solvers.planning.monotone import is_monotone
+from solvers.planning.judge import Judge
 from solvers.planning.parameters import ARRIVAL_SCALE, SERVICE_SPEED, require_parameter
 from solvers.planning.plan_schema import (
     IntervalEnd,
@@ -30,7 +21,6 @@ from solvers.planning.plan_schema import (
     NearestPoint,
     Plan,
     PlanOptions,
-    Target,
 )
 from solvers.planning.search import End, Stretch
 from solvers.planning.span import Loads, Span
@@ -43,8 +33,6 @@ _INFEASIBLE: dict[str, Any] = dict.fromkeys(Plan.model_fields) | {
     "binding": [],
     "evaluations": 0,
 }
-# Up to this relative error, a measure that equals its limit is taken to be exactly that.
-_EXACT = 1e-12
 
 
 def measures_of(options: PlanOptions) -> dict[str, Measure]:
@@ -81,24 +69,12 @@ def plan(
     )
     message = f"the system is unstable throughout the bounds; its least load is {loads(value):.6g}"
     warning = Caveat(code="unstable-throughout", field="nearest", message=message)
-    return Solution(result_type(**_INFEASIBLE | {"nearest": nearest}), EPSILON, (warning,))
+    result = result_type.model_validate(_INFEASIBLE | {"nearest": nearest})
+    return Solution(result, EPSILON, (warning,))
 
 
 def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
-
-
-def _excess(value: float, target: Target) -> float:
-    """Positive if the value misses, on a scale that is nearly straight in the span's coordinate."""
-    limit = target.at_most
-    if math.isnan(value):
-        return math.nan
-    if target.is_probability and limit >= 1:
-        return -math.inf
-    if value == 0 or limit == 0 or (target.is_probability and value >= 1):
-        return math.inf if value > limit else -math.inf
-    size = math.log(value / limit)
-    return -math.log1p(size / math.log(limit)) if target.is_probability else size
 
 
 class _Planner:
@@ -109,29 +85,28 @@ class _Planner:
         self.parameter, self.targets = options.vary.parameter, options.targets
         measures = list(measures_of(options).values())
         self.gauge = Gauge(model, system, self.parameter, measures, options.tolerance)
+        self.judge = Judge(self.gauge, span, self.parameter, self.targets)
         self.error = EPSILON
         self.warnings: list[Caveat] = []
-        self.ties_count = False
 
     def solve(self) -> dict[str, Any]:
         self._require_delays()
-        stretches, nearest = self._feasible(trusting=True), None
+        stretches, nearest = self.judge.feasible(trusting=True), None
         if not stretches:
-            nearest = self._nearest()
-            # A slotted delay of exactly 1, say, meets its limit with no room for an error.
-            self.ties_count = True
-            if not self._missed(nearest):
-                stretches = self._feasible(trusting=False)
+            nearest = self.judge.nearest()
+            self.judge.ties_count = True
+            if not self.judge.missed(nearest):
+                stretches = self.judge.feasible(trusting=False)
         for _ in range(3):
             if not stretches:
-                fields = self._infeasible(self._nearest() if nearest is None else nearest)
+                fields = self._infeasible(self.judge.nearest() if nearest is None else nearest)
                 break
             stretch, best = self._best(stretches)
             checked = {best, *(end.value for one in stretches for end in one)}
-            if not any(self._missed(x) for x in checked):
+            if not any(self.judge.missed(x) for x in checked):
                 fields = self._report(stretches, stretch, best)
                 break
-            stretches = self._feasible(trusting=False)
+            stretches = self.judge.feasible(trusting=False)
         else:
             cause = "the measures are too inaccurate here to say where the targets are met"
             raise InaccurateError(cause, field="targets")
@@ -145,41 +120,9 @@ class _Planner:
                 cause = "this queue has no arrivals, so it has no delay to plan for"
                 raise InvalidInputError(cause, field=place)
 
-    def _read(self, measure: Measure, x: float) -> Reading:
-        """At an end where a queue's arrivals vanish, its delay is that of the lightest traffic."""
-        reading = self.gauge.read(measure, x)
-        if math.isnan(reading.value) and not reading.refusal:
-            inward = self.span.low + self.span.high - 2 * x
-            return self.gauge.read(measure, x + search.RESOLUTION * inward)
-        return reading
-
-    def _curve(self, target: Target, x: float) -> float:
-        smooth = smooth_form(target)
-        reading = self._read(smooth, x)
-        exact = self.ties_count and reading.relative_error <= _EXACT
-        tie = exact and reading.value >= smooth.at_most * (1 - _EXACT)
-        return _excess(reading.value + (0 if tie else reading.error), smooth)
-
-    def _missed(self, x: float) -> list[int]:
-        return [i for i, target in enumerate(self.targets) if not self._curve(target, x) <= 0]
-
-    def _feasible(self, trusting: bool) -> list[Stretch]:
-        """Unless `trusting`, every measure is scanned, whatever is known of its direction."""
-        system = self.gauge.system
-        stretches = [(End(self.span.low), End(self.span.high))]
-        for target in sorted(self.targets, key=lambda one: PROBES.index(probe_of(system, one))):
-            curve, known = partial(self._curve, target), self.gauge.known(target)
-            monotone = trusting and is_monotone(system, self.parameter, target)
-            stretches = [
-                part
-                for stretch in stretches
-                for part in search.not_positive(curve, self.span, stretch, known, monotone)
-            ]
-        return stretches
-
     def _terms(self, x: float) -> list[float]:
         terms = self.options.minimize or ()
-        return [term.weight * self._read(term, x).value for term in terms if term.weight]
+        return [term.weight * self.judge.read(term, x).value for term in terms if term.weight]
 
     def _cost(self, x: float) -> float:
         return sum(self._terms(x))
@@ -218,10 +161,11 @@ class _Planner:
             return self.span.limits[side], []
         if end.beyond in self.gauge.refusals:
             return "accuracy", []
-        return "target", self._missed(end.beyond)
+        return "target", self.judge.missed(end.beyond)
 
     def _point(self, x: float, field: str) -> dict[str, Any]:
         """The fields of a `PlanPoint`; their errors and nulls are noted."""
+        self.gauge.sharpen(x)
         readings = [self.gauge.read(target, x) for target in self.targets]
         for i, (target, reading) in enumerate(zip(self.targets, readings, strict=True)):
             self.error = max(self.error, reading.relative_error)
@@ -239,9 +183,10 @@ class _Planner:
         return IntervalEnd(**point, limited_by=limit, binding=binding)
 
     def _report(self, stretches: list[Stretch], stretch: Stretch, best: float) -> dict[str, Any]:
+        measures = self._point(best, "")["measures"]
         ends, cost = (self._end(stretch, 0), self._end(stretch, 1)), None
         if terms := self.options.minimize:
-            readings = [self._read(term, best) for term in terms]
+            readings = [self.judge.read(term, best) for term in terms]
             if refusal := next((one.refusal for one in readings if one.refusal), None):
                 raise refusal
             self.error = max(self.error, *(one.relative_error for one in readings))
@@ -260,40 +205,23 @@ class _Planner:
             "ends": ends,
             "best": best,
             "system": self.gauge.system_at(best),
-            "measures": self._point(best, "")["measures"],
+            "measures": measures,
             "cost": cost,
             "nearest": None,
         }
-
-    def _shortfall(self, x: float) -> float:
-        """The log of the worst ratio of a measure to its limit, tilted on a quantile's steps."""
-        logs = []
-        for target in self.targets:
-            value = self._read(target, x).value
-            if math.isnan(value):
-                return math.nan
-            tilt = 1e-3 * math.tanh(self._curve(target, x)) if target.quantile else 0.0
-            logs.append(math.log(value or 1e-300) - math.log(target.at_most or 1e-300) + tilt)
-        return max(logs)
-
-    def _nearest(self) -> float:
-        system, span = self.gauge.system, self.span
-        monotone = all(is_monotone(system, self.parameter, target) for target in self.targets)
-        points = 3 if monotone else search.SCAN_POINTS
-        return search.least(self._shortfall, span, span.low, span.high, 1e-3, points)
 
     def _infeasible(self, x: float) -> dict[str, Any]:
         if x in self.gauge.refusals:
             raise self.gauge.refusals[x]
         point = self._point(x, "nearest.")
-        values = [(self._read(target, x).value, target.at_most) for target in self.targets]
+        values = [(self.judge.read(target, x).value, target.at_most) for target in self.targets]
         ratios = [value / limit if limit else math.inf for value, limit in values if value]
         seen = [
             [self.gauge.read(one, x).value for x in self.gauge.known(one)] for one in self.targets
         ]
         nearest = NearestPoint(
             **point,
-            missed=self._missed(x),
+            missed=self.judge.missed(x),
             worst_ratio=_finite(max(ratios, default=math.inf)),
             least_measures=[min(filter(math.isfinite, one), default=None) for one in seen],
         )

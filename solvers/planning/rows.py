@@ -11,10 +11,11 @@ from solvers.entry import InParts, Method, Metric, Model
 from solvers.errors import SolverError
 from solvers.planning import compare, plan, sweep_schema
 from solvers.planning.gauge import requests
+from solvers.planning.lookup import operation_of
 from solvers.planning.monotone import is_monotone
 from solvers.planning.parameters import ARRIVAL_SCALE
 from solvers.planning.plan_schema import Plan, PlanOptions
-from solvers.planning.sweep import GRID, Sweeper, operation_of
+from solvers.planning.sweep import GRID, Sweeper
 from solvers.planning.sweep_schema import SweepOptions, derived
 from solvers.system import System
 

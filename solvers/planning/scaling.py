@@ -155,7 +155,7 @@ def _trimmed(table: Reals, limit: int) -> Reals:
     sizes = []
     for masses in (table.sum(1), table.sum(0)):
         rate_beyond = np.cumsum((masses * np.arange(len(masses)))[::-1])[::-1]
-        sizes.append(max(1, np.count_nonzero(rate_beyond > _NEGLIGIBLE * rate_beyond[0])))
+        sizes.append(max(1, int(np.sum(rate_beyond > _NEGLIGIBLE * rate_beyond[0]))))
     if max(sizes) > limit:
         raise LimitError(f"the scaled table would be over {limit} entries long", field="system")
     kept = table[: sizes[0], : sizes[1]]

@@ -13,7 +13,7 @@ from solvers.answer import Caveat, Solution
 from solvers.entry import Model
 from solvers.errors import InvalidInputError, LimitError, SolverError, UnstableError
 from solvers.numerics.arrays import EPSILON
-from solvers.operation import Operation
+from solvers.planning.lookup import operation_of
 from solvers.planning.parameters import (
     ARRIVAL_SCALE,
     explain,
@@ -38,12 +38,6 @@ _ROW_SECONDS = 2e-4
 _SAMPLES = (0.1, 0.45, 0.8)
 # Past the time up to which a request is answered outside a worker.
 _JOB_SECONDS = 1.0
-
-
-def operation_of(model: str, metric: str) -> Operation:
-    from solvers.catalog import find  # the catalog is built from this package
-
-    return find(model, metric)
 
 
 def _size(options: SweepOptions) -> int:

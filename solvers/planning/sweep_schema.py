@@ -93,9 +93,9 @@ def options_type(model: Model) -> type[SweepOptions]:
             kinds.setdefault(name, {})[metric.name] = annotation
     fields: dict[str, Any] = {}
     for name, users in kinds.items():
-        union: Any = reduce(operator.or_, users.values())
+        optional: Any = reduce(operator.or_, users.values()) | None
         about = f"An option of {', '.join(f'`{user}`' for user in users)}."
-        fields[name] = (SkipValidation[union | None], Field(None, description=about))
+        fields[name] = (Annotated[optional, SkipValidation], Field(None, description=about))
 
     class Checked(SweepOptions):
         @model_validator(mode="after")
