@@ -5,29 +5,31 @@ route refuses by raising `SolverError` or `ProblemError`, and has these to build
 
     service.validation.validate     plain JSON to a request type, with the usual messages
     service.bodies.upload           the larger body limit, for the length of a `with`
-    service.context.off_loop        run work in a thread, under the concurrency limit
+    service.context.off_loop        work on that upload in a thread
     service.jobs.submit             start a job of a kind in `workers.kinds`, honouring `Prefer`
     service.problems.documented, service.jobs.ACCEPTED and SUBMISSION_HEADERS     for OpenAPI
 """
 
 import asyncio
-from functools import cache, partial
+from functools import partial
 
 from fastapi import APIRouter, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
+from starlette.middleware import Middleware
 from starlette.routing import compile_path
 
-from service import contract, health, jobs, models, solving, traces
-from service.context import Context
-from service.gateway import Gateway
+from service import contract, explorer, health, jobs, models, solving, traces
+from service.context import Context, context_of
+from service.gateway import Gateway, answering_errors
 from service.negotiation import JSON
 from service.problems import ProblemError
 from service.validation import MAX_ERRORS, invalid, shortened, shown
 from solvers.catalog import MODELS, OPERATIONS
 
 ROUTERS: list[APIRouter] = [
+    explorer.router,
     health.router,
     jobs.router,
     models.router,
@@ -35,7 +37,7 @@ ROUTERS: list[APIRouter] = [
 ]
 
 
-def create_app(context: Context) -> FastAPI:
+def create_app(context: Context) -> Gateway:
     app = FastAPIOffline(
         title=contract.TITLE,
         redoc_url=None,
@@ -43,6 +45,7 @@ def create_app(context: Context) -> FastAPI:
         # Swagger UI would otherwise send the document's address to a public validator.
         swagger_ui_parameters={"validatorUrl": None, "docExpansion": "none"},
         exception_handlers={HTTPException: _refuse, RequestValidationError: _refuse_parameters},
+        middleware=[Middleware(answering_errors)],
     )
     _serve_contract(app)
     for router in ROUTERS:
@@ -50,18 +53,23 @@ def create_app(context: Context) -> FastAPI:
     for operation in OPERATIONS.values():
         # Built now, so that no request waits for it.
         _ = operation.request_type, operation.answer_type
-    direct = {models.path_of(op): partial(solving.handle, op) for op in OPERATIONS.values()}
-    app.add_middleware(Gateway, context=context, direct=direct)
-    return app
+    direct = {models.path_of(op): partial(solving.handle, key) for key, op in OPERATIONS.items()}
+    return Gateway(app, context, direct)
+
+
+def _contract_text() -> str:
+    return contract.text(ROUTERS)
 
 
 def _serve_contract(app: FastAPI) -> None:
     """In place of FastAPI's route, which would build the document on the event loop."""
-    text, building = cache(partial(contract.text, ROUTERS)), asyncio.Lock()
+    text, building = "", asyncio.Lock()
 
     async def openapi(request: Request) -> Response:
+        nonlocal text
         async with building:
-            return Response(await asyncio.to_thread(text), media_type=JSON)
+            text = text or await context_of(request).slow.run(_contract_text, budget=60)
+        return Response(text, media_type=JSON)
 
     app.router.routes[:] = [r for r in app.routes if getattr(r, "path", "") != "/openapi.json"]
     app.add_route("/openapi.json", openapi)

@@ -1,0 +1,114 @@
+// Calls to the service: the key, problems, jobs, and each call as a curl command.
+//
+// A call is {path, body} for JSON, or {path, query, files} for logs.
+
+const KEY = "coupled-queues-key";
+const LONGEST_INLINE_BODY = 4000;
+
+export const events = new EventTarget();
+export const setKey = (key) => sessionStorage.setItem(KEY, key);
+export const hasKey = () => Boolean(sessionStorage.getItem(KEY));
+
+export class Problem extends Error {
+  constructor(details) {
+    super(details.detail);
+    this.code = details.code;
+    this.status = details.status;
+    const whole = { field: details.field, message: details.detail };
+    this.faults = details.errors?.length ? details.errors : [whole];
+  }
+}
+
+// Relative to the page, so that the service may sit under a prefix of a proxy.
+function address({ path, query = {} }) {
+  const url = new URL(`.${path}`, document.baseURI);
+  for (const [name, value] of Object.entries(query)) url.searchParams.set(name, value);
+  return url.href;
+}
+
+async function send(call, { headers = {}, ...options } = {}) {
+  if (hasKey()) headers["X-API-Key"] = sessionStorage.getItem(KEY);
+  let reply;
+  try {
+    reply = await fetch(address(call), { headers, ...options });
+  } catch (error) {
+    if (error.name === "AbortError") throw error;
+    throw new Problem({ detail: "The service cannot be reached, or a file can no longer be read." });
+  }
+  if (reply.ok) return reply;
+  if (reply.status === 401) events.dispatchEvent(new Event("unauthorized"));
+  const unreadable = { detail: `The service answered ${reply.status}.`, status: reply.status };
+  throw new Problem(await reply.json().catch(() => unreadable));
+}
+
+export const get = async (path) => (await send({ path })).json();
+
+function payload({ body, files }) {
+  if (!files) return JSON.stringify(body);
+  if (files.length === 1) return files[0];
+  const form = new FormData();
+  files.forEach((file, index) => form.set(`queue${index + 1}`, file));
+  return form;
+}
+
+// EventSource cannot send a key, so the stream is read by hand.
+async function* states(path, signal) {
+  const reply = await send({ path: `${path}/events` }, { signal });
+  const reader = reply.body.pipeThrough(new TextDecoderStream()).getReader();
+  let pending = "";
+  for (let piece = await reader.read(); !piece.done; piece = await reader.read()) {
+    const lines = (pending + piece.value).split("\n");
+    pending = lines.pop();
+    for (const line of lines) if (line.startsWith("data:")) yield JSON.parse(line.slice(5));
+  }
+}
+
+async function follow(job, headers, signal, onProgress) {
+  const path = `/v1/jobs/${job.id}`;
+  const cancel = () => send({ path }, { method: "DELETE", keepalive: true }).catch(() => {});
+  signal.addEventListener("abort", cancel);
+  addEventListener("pagehide", cancel);
+  try {
+    if (signal.aborted) cancel();
+    signal.throwIfAborted();
+    onProgress(job);
+    // The stream also ends when an API process restarts.
+    while (!job.finished_at) for await (job of states(path, signal)) onProgress(job);
+  } finally {
+    signal.removeEventListener("abort", cancel);
+    removeEventListener("pagehide", cancel);
+  }
+  return send({ path: `${path}/result` }, { headers, signal });
+}
+
+/** The answer, through a job if need be. Aborting `signal` cancels that job. */
+export async function post(call, { signal, onProgress = () => {}, csv = false } = {}) {
+  signal ??= new AbortController().signal;
+  const accept = { Accept: csv ? "text/csv" : "application/json" };
+  const type = call.files ? call.files.length === 1 && "text/csv" : "application/json";
+  const headers = { ...accept, ...(type && { "Content-Type": type }) };
+  // Not aborted itself: a job that it starts must be known before it can be cancelled.
+  let reply = await send(call, { method: "POST", headers, body: payload(call) });
+  if (reply.status === 202) reply = await follow(await reply.json(), accept, signal, onProgress);
+  const answer = await (csv ? reply.text() : reply.json());
+  signal.throwIfAborted();
+  return answer;
+}
+
+const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
+
+export function curl(call) {
+  const words = [`curl ${quoted(address(call))}`, "-H 'Prefer: wait=60'"];
+  if (hasKey()) words.push('-H "X-API-Key: $API_KEY"');
+  if (call.files?.length === 1) {
+    words.push("-H 'Content-Type: text/csv'", `--data-binary ${quoted(`@${call.files[0].name}`)}`);
+  } else if (call.files) {
+    const part = (file, i) => `queue${i + 1}=@"${file.name.replaceAll(/["\\]/g, "\\$&")}"`;
+    words.push(...call.files.map((file, i) => `-F ${quoted(part(file, i))}`));
+  } else {
+    const body = JSON.stringify(call.body);
+    const data = body.length > LONGEST_INLINE_BODY ? `@- <<'END'\n${body}\nEND` : quoted(body);
+    words.push("-H 'Content-Type: application/json'", `-d ${data}`);
+  }
+  return words.join(" \\\n  ");
+}

@@ -1,0 +1,112 @@
+// A card shows one request: its progress, its answer with the accuracy and warnings, and its curl.
+
+import { curl, post, Problem } from "./api.js";
+import { button, div, element, span } from "./dom.js";
+import { showErrors } from "./form.js";
+import { digitsOf, shown, titled } from "./numbers.js";
+import { release } from "./plots.js";
+
+export const panel = (title, ...children) =>
+  element("section", { className: "card wide" }, element("h2", {}, title), ...children);
+
+export class Card {
+  #controller = new AbortController();
+
+  constructor(title, { wide = false, hidden = false } = {}) {
+    this.badge = span("badge");
+    this.command = element("pre");
+    const copy = button("Copy", () => {
+      getSelection().selectAllChildren(this.command);
+      navigator.clipboard?.writeText(this.command.textContent).catch(() => {});
+    });
+    const request = element("div", { className: "request", hidden: true }, this.command, copy);
+    const toggle = button("curl", () => (request.hidden = !request.hidden));
+    this.bar = element("progress", { max: 1, ariaLabel: "Progress" });
+    this.state = span("note");
+    const cancel = button("Cancel", () => this.#fail("Cancelled."));
+    this.running = element("div", { className: "running", hidden: true }, this.bar, this.state, cancel);
+    this.problem = element("p", { className: "problem", role: "alert", hidden: true });
+    this.body = div("body");
+    this.warnings = element("ul", { className: "warnings" });
+    this.node = element(
+      "section",
+      { className: wide ? "card wide" : "card", hidden, "aria-label": title },
+      element("header", {}, element("h2", {}, title), this.badge, toggle),
+      ...[request, this.running, this.problem, this.body, this.warnings],
+    );
+  }
+
+  /** Drops the work in hand, and cancels its job. */
+  stop() {
+    this.#controller.abort();
+    this.running.hidden = true;
+    this.node.ariaBusy = false;
+  }
+
+  hide() {
+    this.stop();
+    this.#clear();
+    this.node.hidden = true;
+  }
+
+  show(...children) {
+    release(this.body);
+    this.body.replaceChildren(...children.flat().filter(Boolean));
+  }
+
+  /**
+   * Runs `work(ask)`, where `ask(call)` gives an answer. The last call is the one that the card
+   * stands for, unless it is made with `{aside: true}`.
+   */
+  async run(work) {
+    this.stop();
+    const { signal } = (this.#controller = new AbortController());
+    Object.assign(this.node, { hidden: false, ariaBusy: true });
+    this.problem.hidden = true;
+    const onProgress = (job) => {
+      this.running.hidden = signal.aborted;
+      this.bar.value = job.progress;
+      this.state.textContent = `${titled(job.status)}, ${Math.floor(100 * job.progress)}%`;
+    };
+    const ask = async (call, { aside = false, ...options } = {}) => {
+      if (!aside) this.command.textContent = curl(call);
+      const answer = await post(call, { signal, onProgress, ...options });
+      if (!aside) this.#describe(answer);
+      return answer;
+    };
+    try {
+      await work(ask);
+      if (!signal.aborted) this.stop();
+    } catch (error) {
+      if (signal.aborted) return;
+      this.#fail(error.message);
+      if (error instanceof Problem) showErrors(error);
+      else throw error;
+    }
+  }
+
+  #describe(answer) {
+    const { method, relative_error: error, result, warnings } = answer;
+    const sampled = method === "replications" || "half_width" in result;
+    const accuracy = sampled ? `within ${shown(100 * error, 2)}%` : `${digitsOf(answer)} digits`;
+    const plain = "diagnostics" in result;
+    this.badge.textContent = plain ? "" : `${method} · ${accuracy}`;
+    this.badge.title = `Estimated relative error: ${shown(error, 2)}`;
+    this.badge.classList.toggle("rough", warnings.some((one) => one.code === "tolerance-not-met"));
+    const messages = new Set(warnings.map((one) => one.message));
+    this.warnings.replaceChildren(...[...messages].map((one) => element("li", {}, one)));
+  }
+
+  #clear() {
+    this.show();
+    this.badge.textContent = "";
+    this.warnings.replaceChildren();
+  }
+
+  // The figures of an earlier system must not stay beside the error of this one.
+  #fail(message) {
+    this.stop();
+    this.#clear();
+    Object.assign(this.problem, { hidden: false, textContent: message });
+  }
+}

@@ -1,0 +1,166 @@
+// A form for any JSON schema. It edits its value in place, and each field knows its dotted path,
+// which is how the service's errors find their place.
+
+import { initial, resolved, variants, without } from "./contract.js";
+import { button, div, element } from "./dom.js";
+import * as inputs from "./inputs.js";
+import { titled } from "./numbers.js";
+
+const PAIR_LABELS = { bounds: ["From", "To"] };
+// A plan's measure takes at most one of these.
+const ARGUMENTS = {
+  level: ["exceedance", 20],
+  time: ["delay_exceedance", 20],
+  quantile: ["delay_quantile", 0.99],
+};
+const LABELS = { minimize: "Cost to minimize", fraction: "Fraction to queue 1", n: "Trials (n)" };
+let serial = 0;
+
+const isNumber = (schema) => ["number", "integer"].includes(resolved(schema).type);
+const joined = (path, step) => (path ? `${path}.${step}` : String(step));
+
+/** `settings`: the `path` of the value, `onChange`, and `choices`, lists by field name. */
+export function form(schema, value, settings) {
+  const { path = "", ...shared } = settings;
+  return field(schema, { value }, "value", { path, required: true, ...shared });
+}
+
+function field(schema, holder, key, place) {
+  schema = resolved(schema);
+  const box = element("div", { className: "field", "data-path": place.path });
+  const id = `field-${++serial}`;
+  const draw = () => {
+    const control = controlFor(schema, holder, key, { ...place, redraw: draw });
+    const input = control.matches(".slid") ? control.firstChild : control;
+    const single = input.matches("input, select, textarea");
+    const title = schema.description?.replaceAll("`", "");
+    const label = { className: "label", title, htmlFor: single ? id : undefined };
+    if (single) Object.assign(input, { id, name: place.path });
+    if (single) input.setAttribute("aria-describedby", `${id}-error`);
+    const caption = place.label ? [element(single ? "label" : "span", label, place.label)] : [];
+    box.replaceChildren(...caption, control, element("p", { className: "error", id: `${id}-error` }));
+  };
+  draw();
+  return box;
+}
+
+function controlFor(schema, holder, key, place) {
+  const value = holder[key];
+  const set = (next) => {
+    if (next === undefined && !Array.isArray(holder)) delete holder[key];
+    else holder[key] = next;
+    place.edited?.();
+    place.onChange();
+  };
+  if (place.choices?.[key]) return inputs.choice(place.choices[key], value, set, String);
+  if (schema.discriminator) return union(schema, holder, key, place);
+  if (schema.properties) return div("fields", members(schema, (holder[key] ??= {}), place));
+  if (schema.prefixItems) return pair(schema, holder, key, place);
+  if (schema.enum) {
+    const blank = place.required || schema.default || key === "queue" ? [] : [undefined];
+    return inputs.choice([...blank, ...schema.enum], value ?? schema.default, set);
+  }
+  if (schema.type === "boolean") return inputs.checkbox(value, set);
+  if (schema.type === "string") return inputs.text(value, set);
+  if (isNumber(schema)) {
+    const share = place.required && ["weight", "fraction"].includes(key);
+    return (share ? inputs.slider : inputs.number)(schema, value, set);
+  }
+  const item = resolved(schema.items ?? {});
+  if (item.properties) return rows(schema, (holder[key] ??= []), place);
+  if (isNumber(item) || item.type === "string") return inputs.list(schema, value, set);
+  const inner = item.items ?? item.prefixItems?.[0];
+  return inner && isNumber(inner) ? inputs.matrix(value, set) : inputs.json(value, set);
+}
+
+const inside = (place, step, own) => ({
+  onChange: place.onChange,
+  choices: place.choices,
+  path: joined(place.path, step),
+  required: true,
+  ...own,
+});
+
+function members(schema, value, place) {
+  let names = Object.keys(schema.properties);
+  if (names.includes("measure")) {
+    value.queue ??= 1;
+    for (const [name, [measure, start]] of Object.entries(ARGUMENTS)) {
+      if (value.measure === measure) value[name] ??= start;
+      else delete value[name];
+    }
+    names = names.filter((name) => !(name in ARGUMENTS) || name in value);
+  }
+  return names.map((name) => {
+    const label = LABELS[name] ?? titled(name);
+    const required = schema.required?.includes(name) ?? false;
+    const edited = name === "measure" ? () => refocused(place, name) : undefined;
+    return field(schema.properties[name], value, name, inside(place, name, { label, required, edited }));
+  });
+}
+
+function refocused(place, name) {
+  place.redraw();
+  document.getElementsByName(joined(place.path, name))[0]?.focus();
+}
+
+function union(schema, holder, key, place) {
+  const choices = variants(schema);
+  const select = inputs.choice(Object.keys(choices), holder[key].type, (type) => {
+    holder[key] = initial(choices[type], key, holder[key]);
+    refocused(place, "type");
+    place.onChange();
+  });
+  Object.assign(select, { name: joined(place.path, "type"), ariaLabel: `${place.label}: type` });
+  return div("fields", select, members(without(choices[holder[key].type], "type"), holder[key], place));
+}
+
+function pair(schema, holder, key, place) {
+  const value = holder[key] ?? [...(schema.default ?? [undefined, undefined])];
+  const labels = PAIR_LABELS[key] ?? ["Queue 1", "Queue 2"];
+  const edited = () => (holder[key] = value);
+  const half = (item, i) => field(item, value, i, inside(place, i, { label: labels[i], edited }));
+  const stacked = isNumber(schema.prefixItems[0]) ? "" : "stacked";
+  return div(`pair ${stacked}`, schema.prefixItems.map(half));
+}
+
+function rows(schema, value, place) {
+  const edit = (action) => () => {
+    action();
+    place.redraw();
+    place.onChange();
+  };
+  const row = (_, i) =>
+    div(
+      "row",
+      field(schema.items, value, i, inside(place, i)),
+      value.length > (schema.minItems ?? 0) && button("Remove", edit(() => value.splice(i, 1)), "quiet"),
+    );
+  const add = edit(() => value.push(initial(schema.items)));
+  const room = value.length < (schema.maxItems ?? Infinity);
+  return div("rows", value.map(row), room && button("+ Add", add, "quiet"));
+}
+
+export function clearErrors() {
+  for (const box of document.querySelectorAll(".field.invalid")) {
+    box.classList.remove("invalid");
+    box.lastChild.textContent = "";
+    box.querySelector("[aria-invalid]")?.removeAttribute("aria-invalid");
+  }
+}
+
+/** Writes each fault under its field, or else under the nearest one around it. */
+export function showErrors(problem) {
+  const boxes = [...document.querySelectorAll(".field[data-path]")];
+  for (const { field: path, message } of problem.faults) {
+    const around = boxes.filter(({ dataset }) => `${path}.`.startsWith(`${dataset.path}.`));
+    const box = around.at(-1);
+    if (!box) continue;
+    const rest = path.slice(box.dataset.path.length + 1);
+    box.classList.add("invalid");
+    box.lastChild.textContent = rest ? `${rest}: ${message}` : message;
+    box.querySelector(":scope > :is(input, select, textarea)")?.setAttribute("aria-invalid", true);
+    const fold = box.closest("details");
+    if (fold) fold.open = true;
+  }
+}

@@ -1,0 +1,71 @@
+// The controls at the leaves of a form. What is not a number goes to the service as text, which
+// then says what is wrong with it.
+
+import { div, element } from "./dom.js";
+import { titled } from "./numbers.js";
+
+const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+
+function parsed(text) {
+  text = text.trim();
+  if (!text) return undefined;
+  return NUMBER.test(text) && Number.isFinite(Number(text)) ? Number(text) : text;
+}
+
+const parsedList = (text) => text.split(/[\s,;]+/).filter(Boolean).map(parsed);
+
+function textual(tag, text, read, set, properties = {}) {
+  const oninput = ({ target }) => set(target.value.trim() ? read(target.value) : undefined);
+  return element(tag, { value: text, oninput, spellcheck: false, ...properties });
+}
+
+export function choice(values, value, set, name = (one) => titled(String(one))) {
+  const option = (one) =>
+    element("option", { value: one ?? "", selected: one === value }, one === undefined ? "–" : name(one));
+  const onchange = ({ target }) => set(values[target.selectedIndex]);
+  return element("select", { onchange }, values.map(option));
+}
+
+export function number(schema, value, set) {
+  const placeholder = schema.default ?? "";
+  return textual("input", value ?? "", parsed, set, { placeholder });
+}
+
+export function slider(schema, value, set) {
+  const box = number(schema, value, (typed) => {
+    range.value = typed;
+    set(typed);
+  });
+  const oninput = () => set((box.value = Number(range.value)));
+  const limits = { type: "range", min: 0, max: 1, step: 0.01, tabIndex: -1, "aria-hidden": true };
+  const range = element("input", { ...limits, value, oninput });
+  return div("slid", box, range);
+}
+
+export const text = (value, set) => textual("input", value ?? "", (typed) => typed.trim(), set);
+
+export const checkbox = (value, set) =>
+  element("input", { type: "checkbox", checked: value, onchange: (e) => set(e.target.checked) });
+
+export function list(schema, value, set) {
+  const long = value?.length > 8;
+  const written = (value ?? []).join(long ? "\n" : ", ");
+  const properties = long ? { rows: 4 } : { placeholder: schema.default?.join(", ") ?? "" };
+  return textual(long ? "textarea" : "input", written, parsedList, set, properties);
+}
+
+export function matrix(value, set) {
+  const read = (typed) => typed.trim().split("\n").map(parsedList);
+  return textual("textarea", (value ?? []).map((row) => row.join(", ")).join("\n"), read, set, { rows: 4 });
+}
+
+export function json(value, set) {
+  const read = (typed) => {
+    try {
+      return JSON.parse(typed);
+    } catch {
+      return typed;
+    }
+  };
+  return textual("textarea", JSON.stringify(value) ?? "", read, set, { rows: 2, placeholder: "JSON" });
+}

@@ -1,0 +1,33 @@
+// Numbers and names as people read them, and the ranges that plots are drawn over.
+
+export function shown(value, digits = 6) {
+  if (typeof value !== "number") return value === null || value === undefined ? "–" : String(value);
+  const rounded = Number(value.toPrecision(digits));
+  const size = Math.abs(rounded);
+  return size && (size < 1e-3 || size >= 1e9) ? rounded.toExponential() : String(rounded);
+}
+
+/** How many digits an answer's own error estimate vouches for, up to nine. */
+export const digitsOf = (answer) =>
+  Math.max(1, Math.min(9, Math.floor(-Math.log10(answer.relative_error))));
+
+export function titled(name) {
+  const words = name.replaceAll(/[_-]/g, " ").replace(/\bgps\b/, "GPS").replace(/^cv$/, "CV");
+  return words[0].toUpperCase() + words.slice(1).replace(/^ime limited/, "ime-limited");
+}
+
+export function spaced(low, high, count, { whole = false, geometric = false } = {}) {
+  const at = (part) => (geometric ? low * (high / low) ** part : low + (high - low) * part);
+  const values = Array.from({ length: count }, (_, i) => at(i / Math.max(count - 1, 1)));
+  return [...new Set(values.map((x) => (whole ? Math.round(x) : Number(x.toPrecision(7)))))];
+}
+
+/** Each number in plain JSON, as [dotted path, value]. */
+export function* leaves(value, path = "") {
+  if (value === null || typeof value !== "object") yield [path, value];
+  else {
+    for (const [step, inner] of Object.entries(value)) {
+      yield* leaves(inner, path ? `${path}.${step}` : step);
+    }
+  }
+}

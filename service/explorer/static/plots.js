@@ -1,0 +1,65 @@
+// Plots in one style. Plotly reads markup in labels, so none of them comes from a user.
+
+import { div } from "./dom.js";
+
+export const COLORS = ["#2563eb", "#d9690a", "#0f8f83", "#8b5cf6", "#64748b", "#be185d"];
+const AXIS = { gridcolor: "#edf0f5", linecolor: "#c6cfdd", zeroline: false, automargin: true, exponentformat: "power" };
+const SHADES = [[0, "#f6f9ff"], [0.35, "#b4cffb"], [0.7, "#3b78ef"], [1, "#10245c"]];
+
+export const axis = (text, more = {}) => ({ ...AXIS, title: { text, standoff: 8 }, ...more });
+export const logAxis = (text, more = {}) => axis(text, { type: "log", ...more });
+
+export function plot(traces, layout) {
+  const node = div("plot");
+  const style = {
+    font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#47536a" },
+    margin: { l: 56, r: 10, t: 10, b: 42 },
+    legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom" },
+    hovermode: "closest",
+  };
+  // Plotly measures its element, which is in the page once the caller has finished.
+  queueMicrotask(() => {
+    if (!node.isConnected) return;
+    Plotly.newPlot(node, traces, { ...style, ...layout }, { displayModeBar: false, responsive: true });
+  });
+  return node;
+}
+
+export function release(container) {
+  for (const node of container.querySelectorAll(".js-plotly-plot")) Plotly.purge(node);
+}
+
+export const line = (name, x, y, color, more = {}) => ({
+  name,
+  x,
+  y,
+  mode: "lines",
+  line: { color, width: 2.2, ...more },
+  hovertemplate: `%{x}: %{y:.6~g}<extra>${name}</extra>`,
+});
+
+export const whiskers = (name, x, y, halfWidths, color, along = "y") => ({
+  name,
+  x,
+  y,
+  mode: "markers",
+  marker: { color, size: 7 },
+  [`error_${along}`]: { array: halfWidths, color, thickness: 1.4, width: 4 },
+});
+
+export const heatMap = (x, y, z, more = {}) => ({
+  type: "heatmap",
+  x,
+  y,
+  z,
+  colorscale: SHADES,
+  hoverongaps: false,
+  hovertemplate: "%{x}, %{y}: %{z:.6~g}<extra></extra>",
+  ...more,
+  colorbar: { thickness: 12, outlinewidth: 0, ...more.colorbar },
+});
+
+export const band = (x0, x1, fillcolor) => ({
+  ...{ type: "rect", x0, x1, yref: "paper", y0: 0, y1: 1 },
+  ...{ fillcolor, line: { width: 0 }, layer: "below" },
+});

@@ -1,0 +1,73 @@
+// A simulation's progress, and then its intervals over the exact values.
+
+import { Problem } from "../api.js";
+import { Card, panel } from "../card.js";
+import { button, div, note, span, table } from "../dom.js";
+import { clearErrors, form } from "../form.js";
+import { shown, spaced } from "../numbers.js";
+import { axis, COLORS, line, logAxis, plot, whiskers } from "../plots.js";
+import { singleFigures } from "./figures.js";
+
+/** The exact result, or null where there is none to hold the simulation against. */
+async function exact(ask, call) {
+  try {
+    return (await ask(call, { aside: true })).result;
+  } catch (error) {
+    if (error instanceof Problem) return null;
+    throw error;
+  }
+}
+
+function intervals(result, moments) {
+  const row = ([label, pick]) => {
+    const [estimate, halfWidth, truth] = [result, result.half_width, moments].map(pick);
+    const known = ![estimate, halfWidth, truth].includes(null);
+    const inside = Math.abs(estimate - truth) <= halfWidth + 1e-12;
+    const verdict = known ? span(inside ? "good" : "bad", inside ? "yes" : "no") : "–";
+    return [label, `${shown(estimate, 5)} ± ${shown(halfWidth, 2)}`, shown(truth), verdict];
+  };
+  return table(["", "Simulated", "Exact", "Covered"], singleFigures(result).map(row));
+}
+
+function tails(levels, result, tail) {
+  const traces = [0, 1].flatMap((i) => [
+    ...(tail ? [line(`Queue ${i + 1}, exact`, levels, tail.exceedance[i], COLORS[i], { width: 1.4 })] : []),
+    whiskers("simulated", levels, result.exceedance[i], result.half_width.exceedance[i], COLORS[i]),
+  ]);
+  const node = plot(traces, { xaxis: axis("n (customers)"), yaxis: logAxis("P(length > n)", { range: [-6.3, 0.1], dtick: 1 }) });
+  node.style.height = "380px";
+  return node;
+}
+
+export function simulationView(session) {
+  const options = { seed: 1, steps: 20_000_000 };
+  const schema = session.optionsSchema("simulation", "method", "tolerance", "levels", "times", "quantiles");
+  const card = new Card("Simulation against the exact values", { wide: true, hidden: true });
+  let simulated;
+
+  async function simulate(ask) {
+    clearErrors();
+    card.show();
+    simulated = JSON.stringify(session.system);
+    const far = await exact(ask, session.call("tail", { quantiles: [0.99999] }));
+    const levels = spaced(0, Math.max(3, ...(far?.quantiles.flat() ?? [30])), 16, { whole: true });
+    const moments = await exact(ask, session.call("moments"));
+    const tail = await exact(ask, session.call("tail", { levels }));
+    const { result } = await ask(session.call("simulation", { ...options, levels }));
+    const run = `${result.steps.toLocaleString("en")} steps in ${result.replications} replications.`;
+    card.show(
+      div("cards", div("", intervals(result, moments)), tails(levels, result, tail)),
+      note(`${run} Each interval holds the true value with probability ${result.confidence}, so a few miss.`),
+    );
+  }
+
+  const start = div("buttons", button("Run the simulation", () => card.run(simulate), "primary"));
+  return {
+    node: div("cards", panel("Does a simulation agree?", form(schema, options, { onChange() {} }), start), card.node),
+    refresh() {
+      if (simulated !== JSON.stringify(session.system)) card.hide();
+    },
+    // It was asked for by name, so it goes on while another view is looked at.
+    stop() {},
+  };
+}
