@@ -54,7 +54,7 @@ class Operation:
         return {**(system if self.metric.takes_system else {}), **self.metric.example}
 
     def _able(self, request: Options) -> Iterator[Method[Any, Any, Any]]:
-        """Lazily, since asking a method whether it can answer may cost as much as a quick answer."""
+        """Lazily, since asking a method whether it can answer may cost as much as answering."""
         system = system_of(request)
         if system is not None and self.metric.needs_stability:
             system.require_stable()

@@ -6,10 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.accuracy import TAIL_FLOOR, ErrorLedger
+from solvers.errors import LimitError
 from solvers.numerics.arrays import EPSILON, Reals
 from solvers.numerics.inversion import Inverse, Transform
 
 _SECTIONS = np.linspace(0, 1, 13)
+_CROWDED = np.array([-0.3, -3e-2, -3e-3, -3e-4, 3e-4, 3e-3, 3e-2, 0.3])
+# Quantiles are found from 1 - q, in which a smaller q drowns.
+_LEAST_QUANTILE = 1e-12
+_TIE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -52,12 +57,19 @@ class Survival:
         """The least t with P(X <= t) >= q for each q."""
         if not quantiles:
             return []
-        chances = 1 - np.array(quantiles)
+        chances = 1 - np.maximum(quantiles, _LEAST_QUANTILE)
+        if not self.lattice and max(min(quantiles), self._atom()) < _LEAST_QUANTILE:
+            raise LimitError(
+                f"a quantile below {_LEAST_QUANTILE:g} is lost in rounding", field="quantiles"
+            )
         high = self.bound(chances)
         if not np.isfinite(high).all():
             raise FloatingPointError("no finite bound on a quantile")
         search = self._whole_quantiles if self.lattice else self._real_quantiles
         return list(search(chances, high, ledger).tolist())
+
+    def _atom(self) -> float:
+        return 1 - float(self.at(np.zeros(1))[0][0])
 
     def _on_grid(self, grid: Reals) -> tuple[Reals, Reals]:
         values, errors = self.at(grid.ravel())
@@ -70,7 +82,7 @@ class Survival:
             grid = np.ceil(low[:, None] + (high - low)[:, None] * _SECTIONS)
             values, errors = self._on_grid(grid[:, 1:-1])
             # A tie, such as the median of a queue that is empty half the time, counts as met.
-            met = values <= limit + np.minimum(errors, ledger.tolerance * limit) + EPSILON / 2
+            met = values <= limit + np.minimum(errors + EPSILON / 4, _TIE * limit)
             first = np.column_stack((met, np.ones(len(rows), bool))).argmax(axis=1)
             low, high = grid[rows, first], grid[rows, first + 1]
         values, errors = self._on_grid(np.column_stack((np.maximum(high - 1, 0), high)))
@@ -106,6 +118,3 @@ class Survival:
             bend = (high - low) ** 2 * (fall / limit / (high - low + 1e-300) + 1 / high)
             ledger.add(result[open_], (high - low) * np.minimum(noise / fall, 1e300) + bend)
         return result
-
-
-_CROWDED = np.array([-0.3, -3e-2, -3e-3, -3e-4, 3e-4, 3e-3, 3e-2, 0.3])

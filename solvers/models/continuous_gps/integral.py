@@ -1,6 +1,6 @@
 """The moments of continuous GPS from one real integral, without solving any linear system.
 
-Number the queues so that queue 2 has the more spare service, p2 - lambda2 > 0. For real z1 between the
+Let queue 2 be the one with more spare service, p2 - lambda2 > 0. For real z1 between the
 kernel's two inner branch points, its zeros in z2 are r exp(+-i theta), with r^2 = p2 / lambda2.
 F(z1) is real there, so the functional equation (see `walk.walk`) gives the imaginary part of G on
 that circle, and Schwarz's formula gives G inside it:

@@ -24,7 +24,8 @@ def joint_probabilities(
         return values, errors
     law = next(refined_laws(system.walk, tolerance / 100))
     for done, index in enumerate(near):
+        rows, columns = np.array(points[index])[:, None]
         with progress.stage(done / len(near), (done + 1) / len(near)):
-            found, error = law.joint(*(np.array([n]) for n in points[index]), tolerance)
+            found, error = law.joint(rows, columns, tolerance)
         values[index], errors[index] = found.item(), error.item()
     return values, errors

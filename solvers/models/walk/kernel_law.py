@@ -10,7 +10,7 @@ import numpy as np
 from solvers import progress
 from solvers.metrics.moments import MomentEstimates
 from solvers.models.walk.boundary import Boundary
-from solvers.models.walk.geometry import convergence_points
+from solvers.models.walk.geometry import convergence_points, rough_decays
 from solvers.models.walk.law import StationaryLaw
 from solvers.models.walk.taylor import Series, Side, Sides, inflow_series, most_accurate
 from solvers.models.walk.walk import Point, Walk
@@ -31,7 +31,10 @@ _FARTHEST = 80.0
 class KernelLaw(StationaryLaw):
     walk: Walk
     boundary: Boundary
-    rough_decays: Pair[float]
+
+    @cached_property
+    def rough_decays(self) -> Pair[float]:
+        return rough_decays(self.walk)
 
     @abstractmethod
     def _decay(self, queue: int) -> float: ...

@@ -7,7 +7,6 @@ from solvers.answer import Solution
 from solvers.entry import ResultT
 from solvers.models.walk.boundary import PriorityBoundary
 from solvers.models.walk.closed_forms import product_law
-from solvers.models.walk.geometry import rough_decays
 from solvers.models.walk.law import StationaryLaw
 from solvers.models.walk.pooled import PooledLaw
 from solvers.models.walk.refinement import fitted_boundaries
@@ -29,19 +28,18 @@ def refined_laws(walk: Walk, tolerance: float) -> Iterator[StationaryLaw]:
     if law := product_law(walk):
         yield law
         return
-    decays = rough_decays(walk)
     if not all(walk.busy):
-        yield PooledLaw(walk, PriorityBoundary(walk), decays)
+        yield PooledLaw(walk, PriorityBoundary(walk))
         return
     kind = PooledLaw if walk.pooled else SeparateLaw
     passed_over = None
-    for boundary in fitted_boundaries(walk, decays, tolerance):
+    for boundary in fitted_boundaries(walk, tolerance):
         passed_over = boundary
         if max(boundary.residuals) < max(10 * tolerance, 30 * walk.conditioning):
             passed_over = None
-            yield kind(walk, boundary, decays)
+            yield kind(walk, boundary)
     if passed_over:
-        yield kind(walk, passed_over, decays)
+        yield kind(walk, passed_over)
 
 
 def refined_solution(

@@ -8,11 +8,12 @@ from solvers.metrics.delay import DelayOptions
 from solvers.metrics.moments import MomentEstimates
 from solvers.models.walk.kernel_law import KernelLaw
 from solvers.models.walk.length import Length
+from solvers.models.walk.roots import kernel_root
 from solvers.models.walk.single import SingleQueue
 from solvers.models.walk.singularity import dominant_singularity
 from solvers.models.walk.tagged import priority_delay, shared_delay
 from solvers.models.walk.taylor import Sides, most_accurate, pooled_moments
-from solvers.models.walk.walk import ONE, Point
+from solvers.models.walk.walk import ONE, Point, Walk
 from solvers.numerics.arrays import Values
 from solvers.numerics.estimate import Estimate
 from solvers.numerics.survival import Survival
@@ -48,7 +49,9 @@ class PooledLaw(KernelLaw):
         if favoured := self._favoured(queue):
             return favoured.empty_probability
         weight = self.walk.busy[queue] / self.walk.alone[queue]
-        both_empty = self.boundary.estimate(self.boundary.both_empty)
+        both_empty = Estimate(self.walk.slack, self.walk.slack * self.walk.conditioning)
+        if not weight:
+            return both_empty * _empty_without_priority(self.walk.facing(queue))
         direct = both_empty + self.boundary.estimate(self.boundary.at_one(1 - queue)) / weight
         if direct.error <= tolerance / 10 * direct.value:
             return direct
@@ -89,3 +92,11 @@ class PooledLaw(KernelLaw):
         if not self.walk.busy[queue]:
             return priority_delay(self.walk.facing(queue), options.tolerance)
         return shared_delay(self, queue, options)
+
+
+def _empty_without_priority(walk: Walk) -> Estimate:
+    """U(0, 1) / U(0, 0) = phi(0, Y(0)) / phi(0, 1), by letting z1 tend to 0 in the equation."""
+    empty = Point.at(np.zeros(1))
+    root, deficit = kernel_root(walk, empty), walk.arrivals.deficit(empty.w, ONE.w)
+    ratio = (walk.alone[1] * root.w / root.z * walk.carried(deficit) / deficit).item()
+    return Estimate(ratio, 4 * walk.conditioning * ratio)

@@ -9,9 +9,9 @@ import numpy as np
 
 from solvers import progress
 from solvers.models.walk.boundary import FittedBoundary, fit_boundary
+from solvers.models.walk.geometry import rough_decays
 from solvers.models.walk.walk import ONE, Point, Walk
 from solvers.numerics.basis import RationalBasis, graded_poles
-from solvers.schema import Pair
 
 MAX_BASIS_SIZE = 1300
 # Extended precision has no fast matrix products.
@@ -79,13 +79,9 @@ def _first_layout(walk: Walk, decay: float, accuracy: float) -> _Layout:
     return _Layout(math.tanh(decay / 2), math.pi**2 / 2 / digits, int(degree), _echoes(walk))
 
 
-def fitted_boundaries(
-    walk: Walk, decays: Pair[float], tolerance: float
-) -> Iterator[FittedBoundary]:
-    """Fits that get better until the bases reach their limit or only rounding is left.
-
-    `decays` bound each function's singularities away from the unit circle.
-    """
+def fitted_boundaries(walk: Walk, tolerance: float) -> Iterator[FittedBoundary]:
+    """Fits that get better until the bases reach their limit or only rounding is left."""
+    decays = rough_decays(walk)
     accuracy = min(max(tolerance * 1e-3, 1e-15), 1e-6)
     layouts = [_first_layout(walk.facing(i), decays[i], accuracy) for i in (0, 1)]
     dtype: type = float

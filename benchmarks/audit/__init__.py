@@ -1,0 +1,1 @@
+"""Seeded random systems, each answered by `auto` and compared with an independent truth."""

@@ -1,0 +1,79 @@
+import pytest
+
+from solvers.errors import InaccurateError, MethodUnavailableError, UnstableError
+from tests.walk.asking import ask, continuous, poisson
+
+SAME = {"type": "identical", "each": {"type": "poisson", "mean": 0.4}}
+DIAGONAL = {"type": "table", "probabilities": [[0.7, 0, 0], [0, 0.1, 0], [0, 0, 0.2]]}
+
+
+def split(kind, mean):
+    return {"type": "split", "total": {"type": kind, "mean": mean}, "fraction": 0.45}
+
+
+@pytest.mark.parametrize(
+    ("model", "system"),
+    [
+        ("gps", {"arrivals": SAME, "weight": 0}),
+        ("gps", {"arrivals": poisson(0, 0.4), "weight": 1, "service_probabilities": [1, 0.6]}),
+        ("continuous-gps", continuous([0.3, 0.4], 1)),
+        ("alternating", {"arrivals": poisson(0.7, 0), "weight": 1}),
+        ("alternating", {"arrivals": split("geometric", 0.7), "weight": 0.5}),
+        ("parallel", {"arrivals": SAME}),
+        ("parallel", {"arrivals": DIAGONAL}),
+        ("parallel", {"arrivals": split("shifted_geometric", 1.4)}),
+        ("parallel", {"arrivals": split("shifted_geometric", 1)}),
+        (
+            "parallel",
+            {"arrivals": {"type": "table", "probabilities": [[0.5, 0, 0.1], [0.1, 0.2, 0.1]]}},
+        ),
+    ],
+)
+def test_closed_forms_are_chosen_and_match_the_chain(model, system):
+    for metric, field in (("moments", "covariance"), ("distribution", "joint")):
+        closed, chain = (ask(model, metric, system, method=m) for m in ("auto", "chain"))
+        assert closed.method == "closed-form"
+        got, want = getattr(closed.result, field), getattr(chain.result, field)
+        flat = (lambda rows: [p for row in rows for p in row]) if field == "joint" else float
+        assert flat(got) == pytest.approx(flat(want), rel=1e-9, abs=1e-13)
+
+
+def test_a_closed_form_is_refused_where_none_exists():
+    with pytest.raises(MethodUnavailableError, match="use kernel"):
+        ask("gps", "moments", {"arrivals": SAME, "weight": 0.5}, method="closed-form")
+
+
+def test_a_tolerance_out_of_reach_is_reported_with_the_error_reached():
+    answer = ask(
+        "gps", "moments", {"arrivals": poisson(0.5, 0.4999), "weight": 0.5}, tolerance=1e-17
+    )
+    (warning,) = (one for one in answer.warnings if one.code == "tolerance-not-met")
+    assert warning.details == {"relative_error": answer.relative_error, "tolerance": 1e-17}
+    assert answer.relative_error < 1e-9
+
+
+def test_auto_moves_on_when_a_method_misses_the_tolerance():
+    system = continuous([0.5, 1e-6], 0.9)
+    assert ask("continuous-gps", "moments", system, method="integral").relative_error > 1e-9
+    answer = ask("continuous-gps", "moments", system)
+    assert answer.method != "integral"
+    assert answer.relative_error <= 1e-9
+
+
+def test_no_trustworthy_digit_is_a_refusal():
+    with pytest.raises(InaccurateError):
+        ask("gps", "moments", {"arrivals": poisson(0.5, 0.5 - 2e-14), "weight": 0.5})
+
+
+@pytest.mark.parametrize(
+    ("model", "system", "cause"),
+    [
+        ("gps", {"arrivals": poisson(0.7, 0.3), "weight": 0.5}, "server has load 1;"),
+        ("alternating", {"arrivals": poisson(0.1, 0.6), "weight": 0.5}, "queue 2 has load 1.2"),
+        ("alternating", {"arrivals": poisson(0.1, 0.6), "weight": 0}, "queue 1 has arrivals but"),
+    ],
+)
+def test_an_unstable_system_is_refused_with_its_cause(model, system, cause):
+    with pytest.raises(UnstableError, match=cause):
+        ask(model, "moments", system)
+    assert not ask(model, "stability", system).result.stable
