@@ -3,6 +3,10 @@
 A statistic is computed from all batches, and again with each left out. The spread of the latter
 gives its standard error (the jackknife), and Student's t the interval. Autocorrelation within a
 batch needs no model, as it shows in the spread between batches.
+
+Batches are skewed, so a run that misses the long excursions gets both a low estimate and a narrow
+interval. The Cornish-Fisher term g (2 t^2 + 1) / (6 sqrt(n)), for n batches of skewness g, gives
+the longer side of the true interval, and that side is the half-width.
 """
 
 import math
@@ -24,8 +28,14 @@ class Jackknife:
 
     def half_width(self, statistic: Reals) -> float:
         """For a statistic of `resampled` sums. NaN if it rests on a single batch."""
-        others = statistic[1:]
-        return self.multiplier * math.sqrt(len(others) - 1) * float(np.std(others))
+        deviations = statistic[1:] - statistic[1:].mean()
+        spread = float(np.sqrt(np.mean(deviations**2)))
+        if not spread > 0:
+            return spread
+        skewness = abs(float(np.mean((deviations / spread) ** 3)))
+        t, batches = self.multiplier, len(deviations)
+        lopsided = min(skewness * (2 * t * t + 1) / (6 * math.sqrt(batches)), t)
+        return (t + lopsided) * math.sqrt(batches - 1) * spread
 
 
 def resampled(rows: ArrayLike) -> Reals:
@@ -37,4 +47,6 @@ def resampled(rows: ArrayLike) -> Reals:
 
 def ratio(top: Reals, bottom: Reals) -> Reals:
     """NaN where nothing was seen."""
-    return np.divide(top, bottom, out=np.full(np.shape(top), np.nan), where=bottom > 0)
+    quotient = np.full(np.shape(top), np.nan)
+    np.divide(top, bottom, out=quotient, where=bottom > 0)
+    return quotient

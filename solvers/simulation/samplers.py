@@ -132,6 +132,6 @@ def _index_sampler(chances: Reals) -> Sampler:
         draws = rng.random(size)
         if len(cuts) > _FEW_OUTCOMES:
             return np.searchsorted(cuts, draws, side="right")
-        return (draws >= cuts[:, None]).sum(axis=0, dtype=np.int8).astype(np.int64)
+        return np.asarray((draws >= cuts[:, None]).sum(axis=0, dtype=np.int8), np.int64)
 
     return sample

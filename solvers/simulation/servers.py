@@ -101,9 +101,19 @@ class ContinuousServer:
         holds, areas = np.empty(steps), np.zeros(5)
         one, other = (room_after(left, len(gaps)) for left in self._left)
         steps, arrived, self._at_second, from_one, from_other = work.serve(
-            *(self._policy, self._weight, self._at_second),
-            *(gaps, works, queues, self._visits(moves)),
-            *(one, other, first, second, holds, areas),
+            self._policy,
+            self._weight,
+            self._at_second,
+            gaps,
+            works,
+            queues,
+            self._visits(moves),
+            one,
+            other,
+            first,
+            second,
+            holds,
+            areas,
         )
         self.lengths = int(first[steps]), int(second[steps])
         exhaustive = self._policy == work.BY_EXHAUSTION

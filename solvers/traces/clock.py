@@ -99,7 +99,7 @@ class Clock:
             return None
         examples = np.empty(len(hours), np.int64)
         examples[which[::-1]] = np.arange(len(texts))[::-1]
-        indices = np.array([self.from_text(texts[row])[0] for row in examples])
+        indices = np.array([self.from_text(texts[row])[0] for row in examples.tolist()])
         return indices[which], digits @ _PLACE_VALUES[: len(places)]
 
     def _index(self, hour: str, text: str) -> int:
@@ -133,7 +133,9 @@ class Clock:
         if (moment := moments[0] or moments[-1]) is None:
             raise UnreadableError(f"is not a {order} date" if date and order else "is not a time")
         self.has_dates &= moment.date() != _NO_DATE.date() or "2000" in hour
-        first, second = (one and self._nanoseconds(one) for one in (moments[0], moments[-1]))
+        first, second = (
+            self._nanoseconds(one) if one else None for one in (moments[0], moments[-1])
+        )
         return _Hour(first, second, text, bool(moment.tzinfo or self._zone))
 
     def _moment(self, hour: str, day_first: bool) -> datetime | None:

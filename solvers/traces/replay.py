@@ -164,7 +164,11 @@ def _disagreements(trace: Figures, model: Figures, half_width: Figures | None) -
     """A mean delay off by a tenth and outside its interval, or off by a factor of two."""
     seen, predicted, widths = (
         delays if isinstance(delays, tuple) else (delays, None)
-        for delays in (trace.mean_delay, model.mean_delay, half_width and half_width.mean_delay)
+        for delays in (
+            trace.mean_delay,
+            model.mean_delay,
+            half_width.mean_delay if half_width else None,
+        )
     )
     for queue, (real, forecast, width) in enumerate(zip(seen, predicted, widths, strict=True)):
         if not (real and forecast):

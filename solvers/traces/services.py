@@ -65,7 +65,7 @@ def fitted_law(times: Reals, wanted: str) -> tuple[Law, float]:
         "exponential": ({}, lambda: distance(times, exponential_cdf(mean))),
         "gamma": (
             {"shape": shape},
-            lambda: distance(times, lambda x: gammainc(shape, shape * x / mean)),
+            lambda: distance(times, lambda x: np.asarray(gammainc(shape, shape * x / mean))),
         ),
         "lognormal": ({"cv": math.sqrt(squared_cv)}, lambda: distance(times, lognormal)),
     }
