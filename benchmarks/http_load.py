@@ -179,7 +179,8 @@ def api_start() -> Start:
         for (model, metric), operation in OPERATIONS.items():
             service.answer(f"/v1/{model}/{metric}", operation.example)
         api = service.child("api")
-        compiler = any("llvmlite" in region.path for region in api.memory_maps())
+        regions = [r for process in (api, *api.children(True)) for r in process.memory_maps()]
+        compiler = any("llvmlite" in region.path for region in regions)
         return Start(ready, api.memory_info().rss / 1e6, compiler)
 
 

@@ -14,7 +14,7 @@ from service.settings import Settings
 from workers import logs, supervisor
 
 GRACE_SECONDS = 5
-# The event loop waits this long for the GIL, each time it needs it back from a solving thread.
+# The event loop waits this long for the GIL, each time it needs it back from a thread.
 _SWITCH_SECONDS = 5e-4
 
 
@@ -41,12 +41,14 @@ class _Server(uvicorn.Server):
 def main(parent: int, descriptor: int) -> None:
     settings = settings_from_environment(Settings)
     logs.configure(settings.log_level)
-    supervisor.end_with(parent)
-    server = _Server(Context(settings))
+    context, listener = Context(settings), socket.socket(fileno=descriptor)
+    server = _Server(context)
     sys.setswitchinterval(_SWITCH_SECONDS)
     gc.freeze()  # a full collection of all that was imported would stall the loop
+    context.nursery.start(closing=listener)
+    supervisor.end_with(parent)
     logs.log("api ready")
-    server.run([socket.socket(fileno=descriptor)])
+    server.run([listener])
 
 
 if __name__ == "__main__":

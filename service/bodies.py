@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from starlette.requests import Request
+from starlette.requests import ClientDisconnect, Request
 from starlette.types import Message, Receive
 
 from service.context import Context, context_of
@@ -31,13 +31,11 @@ class BodyGuard:
             return await self._receive()
         if self._headers.get(b"content-encoding", b"identity").lower() != b"identity":
             raise ProblemError("unsupported-encoding", "send the body without a Content-Encoding")
-        self._require_within_limit(int(self._headers.get(b"content-length", 0)))
-        try:
-            async with asyncio.timeout(IDLE_SECONDS):
-                message = await self._receive()
-        except TimeoutError:
-            cause = f"no more of the body came for {IDLE_SECONDS} s"
-            raise ProblemError("request-timeout", cause) from None
+        stated = int(self._headers.get(b"content-length", _ALWAYS_ROOM))
+        self._require_within_limit(stated)
+        # A small body that stalls holds nothing that another request needs.
+        small = self.in_memory and stated < _ALWAYS_ROOM
+        message = await (self._receive() if small else self._receive_in_time())
         size = len(message.get("body", b""))
         self._received += size
         self._complete = not message.get("more_body")
@@ -50,10 +48,30 @@ class BodyGuard:
     def close(self) -> None:
         self._quota.give_back(self._charged)
 
+    async def _receive_in_time(self) -> Message:
+        try:
+            async with asyncio.timeout(IDLE_SECONDS):
+                return await self._receive()
+        except TimeoutError:
+            cause = f"no more of the body came for {IDLE_SECONDS} s"
+            raise ProblemError("request-timeout", cause) from None
+
     def _require_within_limit(self, size: int) -> None:
         if size > (limit := self.limit_mb * MEGABYTE):
             cause = f"the body is larger than this route's limit of {self.limit_mb} MB"
             raise ProblemError("body-too-large", cause, limit=limit)
+
+
+async def read_body(request: Request) -> bytes:
+    """`request.body()` without its generator, which a closed-form request would notice."""
+    pieces = []
+    while True:
+        message = await request.receive()
+        if message["type"] == "http.disconnect":
+            raise ClientDisconnect
+        pieces.append(message.get("body", b""))
+        if not message.get("more_body"):
+            return b"".join(pieces)
 
 
 @contextmanager

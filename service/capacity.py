@@ -1,15 +1,9 @@
-"""Limits on what one API process does at once, and threads that keep work off its event loop."""
+"""A limit on what one API process does at once."""
 
-import asyncio
-import contextvars
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TypeVar
 
 from service.problems import ProblemError
-
-T = TypeVar("T")
 
 
 class Quota:
@@ -36,19 +30,3 @@ class Quota:
             yield
         finally:
             self.give_back()
-
-
-class Threads:
-    """A few threads with a bounded line in front. More would only fight the loop for the GIL."""
-
-    def __init__(self, name: str, threads: int, limit: int) -> None:
-        self.quota = Quota(limit, f"concurrent {name}")
-        self._pool = ThreadPoolExecutor(threads)
-
-    async def run(self, work: Callable[[], T]) -> T:
-        with self.quota.held():
-            context = contextvars.copy_context()
-            return await asyncio.get_running_loop().run_in_executor(self._pool, context.run, work)
-
-    def close(self) -> None:
-        self._pool.shutdown(wait=False, cancel_futures=True)

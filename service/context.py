@@ -1,13 +1,17 @@
 """What the routes of one API process share."""
 
+import asyncio
+import contextvars
 import threading
 from collections.abc import AsyncIterator, Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
 from typing import TypeVar
 
 from starlette.requests import Request
 
-from service.capacity import Quota, Threads
+from service.capacity import Quota
+from service.processes import Nursery, Processes
 from service.settings import MEGABYTE, Settings
 from service.telemetry import Telemetry
 from workers import logs
@@ -27,10 +31,13 @@ class Context:
             retention=settings.retention_seconds,
         )
         self.jobs = JobClient(settings.store_url, limits)
-        # Apart, so that no request waits in line behind a much more expensive one.
-        self.quick = Threads("quick solves", 2, settings.max_solves)
-        self.slow = Threads("slow solves", 2, settings.max_solves)
-        self.bulk = Threads("uploads", 1, settings.max_solves)
+        self.nursery = Nursery()
+        self.quick, self.slow = (
+            Processes(self.nursery, settings.concurrency, Quota(settings.max_solves, name))
+            for name in ("quick solves", "slow solves")
+        )
+        # One thread: more would only fight the event loop for the GIL.
+        self.bulk = ThreadPoolExecutor(1)
         self.uploads = Quota(settings.max_uploads, "concurrent uploads")
         self.followers = Quota(settings.max_followers, "event streams and waiting requests")
         self.body_bytes = Quota(4 * settings.max_body_mb * MEGABYTE, "bytes of bodies in progress")
@@ -49,8 +56,7 @@ class Context:
             yield
         finally:
             self.draining = True
-            for threads in (self.quick, self.slow, self.bulk):
-                threads.close()
+            self.bulk.shutdown(wait=False, cancel_futures=True)
             await self.jobs.close()
 
     def _dispatch(self) -> None:
@@ -70,5 +76,6 @@ def context_of(request: Request) -> Context:
 
 
 async def off_loop(request: Request, work: Callable[[], T]) -> T:
-    """Run work of up to some seconds, such as reading a log, where it holds up no solve."""
-    return await context_of(request).bulk.run(work)
+    """Work on an upload in a thread. Call it inside `service.bodies.upload`, which limits them."""
+    thread, run = context_of(request).bulk, contextvars.copy_context().run
+    return await asyncio.get_running_loop().run_in_executor(thread, run, work)

@@ -1,7 +1,7 @@
 """What happens to every request: an id, the access check, body limits, problems, a log line."""
 
+import random
 import re
-import secrets
 import time
 from collections.abc import Awaitable, Callable, Mapping
 
@@ -21,57 +21,71 @@ _REQUEST_ID = re.compile(rb"[\w.:-]{1,128}")
 _CLIENT_LEFT = 499
 
 
+def answering_errors(app: ASGIApp) -> ASGIApp:
+    """Middleware that turns an exception into its problem, unless the answer has begun."""
+
+    async def guarded(scope: Scope, receive: Receive, send: Send) -> None:
+        try:
+            await app(scope, receive, send)
+        except ClientDisconnect:
+            pass
+        except Exception as error:
+            if scope["type"] != "http":
+                raise
+            problem = problem_of(error)
+            if "status" not in scope:
+                await problem.response()(scope, receive, send)
+
+    return guarded
+
+
 class Gateway:
-    """ASGI middleware. It calls the `direct` POST handlers itself, since finding a route and
-    passing the inner middleware would take longer than a closed-form solve."""
+    """Wraps the application. It calls the `direct` POST handlers itself, since finding a route
+    and passing the middleware would take longer than a closed-form solve."""
 
     def __init__(self, app: ASGIApp, context: Context, direct: Mapping[str, Handler]) -> None:
         self._app, self._context, self._direct = app, context, direct
         self._access = Access(context.settings)
+        self._answer = answering_errors(self._admit)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
-        began, status = time.perf_counter(), None
-        path, headers = scope["path"], dict(scope["headers"])
-        offered = headers.get(b"x-request-id", b"")
-        request_id = offered.decode() if _REQUEST_ID.fullmatch(offered) else secrets.token_hex(8)
-        token = logs.request_id.set(request_id)
+        began, headers = time.perf_counter(), dict(scope["headers"])
+        request_id = headers.get(b"x-request-id")
+        if not request_id or not _REQUEST_ID.fullmatch(request_id):
+            request_id = b"%016x" % random.getrandbits(64)
+        token = logs.request_id.set(request_id.decode())
         guard = BodyGuard(self._context, headers, receive)
-        scope["context"], scope["body_guard"] = self._context, guard
-        handler = self._direct.get(path) if scope["method"] == "POST" else None
+        scope["context"], scope["body_guard"], scope["header_map"] = self._context, guard, headers
 
-        async def send_marked(message: Message) -> None:
-            nonlocal status
+        def send_marked(message: Message) -> Awaitable[None]:
             if message["type"] == "http.response.start":
-                status = message["status"]
-                message["headers"] = [
-                    *message.get("headers", ()),
-                    (b"x-request-id", request_id.encode()),
-                    (b"x-content-type-options", b"nosniff"),
-                ]
-            await send(message)
+                scope["status"] = message["status"]
+                marks = (b"x-request-id", request_id), (b"x-content-type-options", b"nosniff")
+                message["headers"] = [*message.get("headers", ()), *marks]
+            return send(message)
 
         try:
-            if needs_key(path):
-                scope["owner"] = self._access.owner(headers)
-            respond = await handler(Request(scope, guard.receive)) if handler else self._app
-            await respond(scope, guard.receive, send_marked)
-        except ClientDisconnect:
-            pass
-        except Exception as error:
-            problem = problem_of(error)
-            if status is None:
-                await problem.response()(scope, receive, send_marked)
+            await self._answer(scope, guard.receive, send_marked)
         finally:
             guard.close()
-            route = path if handler else getattr(scope.get("route"), "path", "other")
-            self._record(scope, route, status or _CLIENT_LEFT, time.perf_counter() - began)
+            self._record(scope, time.perf_counter() - began)
             logs.request_id.reset(token)
 
-    def _record(self, scope: Scope, route: str, status: int, seconds: float) -> None:
+    async def _admit(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if needs_key(scope["path"]):
+            scope["owner"] = self._access.owner(scope["header_map"])
+        handler = self._direct.get(scope["path"]) if scope["method"] == "POST" else None
+        respond = await handler(Request(scope, receive)) if handler else self._app
+        await respond(scope, receive, send)
+
+    def _record(self, scope: Scope, seconds: float) -> None:
+        method, path, status = scope["method"], scope["path"], scope.get("status", _CLIENT_LEFT)
+        route = path if path in self._direct else getattr(scope.get("route"), "path", "other")
         self._context.telemetry.observe(route, status, seconds)
         # Neither headers nor the query: a caller may have put a key in either.
-        method, path = scope["method"], scope["path"][:200]
-        logs.log("request", method=method, path=path, status=status, ms=round(1000 * seconds, 2))
+        logs.log(
+            "request", method=method, path=path[:200], status=status, ms=round(1e3 * seconds, 2)
+        )

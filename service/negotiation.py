@@ -19,6 +19,9 @@ class Preferences(NamedTuple):
     wait: float | None
 
 
+_NONE = Preferences(respond_async=False, wait=None)
+
+
 def _items(request: Request, header: str) -> list[list[str]]:
     """A header's comma-separated items, each with its parameters."""
     return [
@@ -30,6 +33,8 @@ def _items(request: Request, header: str) -> list[list[str]]:
 
 def preferences(request: Request) -> Preferences:
     """As the RFC says, what is not understood is ignored, and the first of a repeat counts."""
+    if b"prefer" not in request.scope["header_map"]:
+        return _NONE
     names = [item[0] for item in _items(request, "prefer")]
     waits = [float(found[1]) for name in names if (found := _WAIT.fullmatch(name))]
     return Preferences("respond-async" in names, waits[0] if waits else None)
@@ -46,7 +51,7 @@ def _quality(accepted: list[list[str]], *patterns: str) -> tuple[float, int]:
 
 
 def wants_csv(request: Request) -> bool:
-    if "csv" not in request.headers.get("accept", "").lower():
+    if b"csv" not in request.scope["header_map"].get(b"accept", b"").lower():
         return False
     accepted = _items(request, "accept")
     return _quality(accepted, CSV) > _quality(accepted, JSON, "application/*", "*/*")

@@ -2,6 +2,8 @@
 
 import json
 import math
+import re
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -52,8 +54,27 @@ _DECODER = json.JSONDecoder(
 )
 
 
+def _distinct(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(fields := dict(pairs)) < len(pairs):
+        raise ValueError
+    return fields
+
+
+_PLAIN_DECODER = json.JSONDecoder(object_pairs_hook=_distinct)
+# Escapes, NaN, Infinity, and numbers that might leave the range of a float.
+_NOT_PLAIN = re.compile(rb"[\\NI]|[eE][-+]?\d{3}|\d{40}")
+
+
 def parse(body: bytes) -> Any:
     """Read JSON in UTF-8, -16 or -32, with or without a byte-order mark, whatever its label."""
+    small = len(body) < 5 * MAX_FIELDS and body.count(b"[") + body.count(b"{") <= MAX_DEPTH
+    if small and not _NOT_PLAIN.search(body):
+        with suppress(ValueError):
+            return _PLAIN_DECODER.decode(body.decode())
+    return _parse_warily(body)
+
+
+def _parse_warily(body: bytes) -> Any:
     try:
         text = body.decode(json.detect_encoding(body))
     except UnicodeDecodeError as error:

@@ -43,11 +43,11 @@ class WorkerSettings(BaseModel):
     redis_url: Annotated[SecretStr, AfterValidator(_redis_url)] | None = None
     """A shared Redis: redis://, rediss:// or unix://."""
     concurrency: Annotated[int, Field(ge=1, le=1024)] = Field(default_factory=_cores)
-    """A worker's processes, besides one kept for short jobs (default: the cores, at most 8)."""
+    """How many cores to compute on (default: all, up to 8)."""
     lease_seconds: Annotated[float, Field(ge=1, le=3600)] = 10
     """How long a worker may be silent before its work goes to another."""
-    log_level: Literal["debug", "info", "warning", "error"] = "info"
-    """debug, info (a line for each request and part of a job), warning or error."""
+    log_level: Literal["info", "warning", "error"] = "info"
+    """info (a line for each request and part of a job), warning or error."""
 
     @property
     def store_url(self) -> str:

@@ -1,85 +1,92 @@
 """`POST /v1/{model}/{metric}`: answer at once what is cheap, and make a job of the rest."""
 
 import time
-from dataclasses import dataclass
+from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 from starlette.requests import Request
 from starlette.responses import Response
 
 from service import jobs
+from service.bodies import read_body
 from service.context import Context, context_of
 from service.negotiation import answer_response, preferences, wants_csv
 from service.parsing import parse
+from service.problems import ProblemError, problem_of
+from service.processes import OverranError
 from service.validation import validate
-from solvers.operation import Operation
+from solvers.catalog import OPERATIONS
 from solvers.progress import watched_by
-from solvers.schema import Options
-from workers.records import Submission
+from workers.records import JsonText, Submission
 
-# Predicted seconds up to which a solve runs on the event loop (handing it to a thread would cost
-# the loop as much), on a quick thread, and on a slow one.
-INSTANT, QUICK, SYNCHRONOUS = 2e-4, 0.05, 0.5
-# The processor time after which a solve is stopped in each of those places and moved on.
-INSTANT_BUDGET, QUICK_BUDGET, SYNCHRONOUS_BUDGET = 2e-3, 0.5, 2.0
+
+class Tier(NamedTuple):
+    ceiling: float
+    """The longest predicted time that it takes on."""
+    budget: float
+    """The processor time after which the work is stopped and passed up."""
+
+
+# On the event loop, as handing such work to a process would cost the loop as much.
+INSTANT = Tier(2e-4, 2e-3)
+# In processes of their own, so that no request waits in line behind a far more expensive one.
+QUICK, SLOW = Tier(0.05, 0.5), Tier(0.5, 2.0)
+_NOTHING = Tier(-1.0, 10.0)
 _SMALL_BODY, _LARGE_BODY = 2048, 65536
 
 
-class _OverranError(Exception):
-    pass
+class _Call(NamedTuple):
+    operation: tuple[str, str]
+    body: bytes
+    csv: bool
 
 
-@dataclass(frozen=True)
-class _Work:
-    operation: Operation
-    body: Any
-    request: Options
+class _PassedUp(NamedTuple):
     seconds: float
-
-    def respond(self, budget: float, csv: bool) -> Response | None:
-        """None if it needs more processor time than `budget`."""
-        deadline = time.thread_time() + budget
-
-        def hear(fraction: float) -> None:
-            if time.thread_time() > deadline:
-                raise _OverranError
-
-        try:
-            with watched_by(hear):
-                answer = self.operation.solve(self.request)
-        except _OverranError:
-            return None
-        return answer_response(answer, csv=csv)
+    request: JsonText
 
 
-def _prepare(operation: Operation, raw: bytes) -> _Work:
-    body = parse(raw)
-    request = validate(operation.request_type, body)
-    return _Work(operation, body, request, operation.predicted_seconds(request))
+def _attempt(call: _Call, tier: Tier) -> Response | _PassedUp:
+    try:
+        operation, body = OPERATIONS[call.operation], parse(call.body)
+        request = validate(operation.request_type, body)
+        seconds = operation.predicted_seconds(request)
+        if seconds <= tier.ceiling:
+            deadline = time.thread_time() + tier.budget
+            with suppress(OverranError), watched_by(partial(_stop_after, deadline)):
+                return answer_response(operation.solve(request), csv=call.csv)
+        return _PassedUp(seconds, JsonText.of(body))
+    except Exception as error:
+        return problem_of(error).response()
 
 
-async def handle(operation: Operation, request: Request) -> Response:
-    context, raw = context_of(request), await request.body()
-    if small := len(raw) <= _SMALL_BODY:
-        work = _prepare(operation, raw)
-    else:
-        threads = context.quick if len(raw) <= _LARGE_BODY else context.slow
-        work = await threads.run(partial(_prepare, operation, raw))
-    seconds = work.seconds
-    forced = operation.metric.always_job or preferences(request).respond_async
-    if seconds <= SYNCHRONOUS and not forced:
-        if response := await _solve(context, work, small=small, csv=wants_csv(request)):
-            return response
-        seconds = SYNCHRONOUS_BUDGET
-    kind = f"{operation.model.name}/{operation.metric.name}"
-    return await jobs.submit(request, Submission(kind, work.body, seconds))
+def _stop_after(deadline: float, fraction: float) -> None:
+    if time.thread_time() > deadline:
+        raise OverranError
 
 
-async def _solve(context: Context, work: _Work, *, small: bool, csv: bool) -> Response | None:
-    response = None
-    if small and work.seconds <= INSTANT:
-        response = work.respond(INSTANT_BUDGET, csv)
-    if response is None and work.seconds <= QUICK:
-        response = await context.quick.run(partial(work.respond, QUICK_BUDGET, csv))
-    return response or await context.slow.run(partial(work.respond, SYNCHRONOUS_BUDGET, csv))
+async def _elsewhere(context: Context, call: _Call, tier: Tier) -> Response | _PassedUp | None:
+    """None if the work had to be ended with its process."""
+    processes = context.quick if tier is QUICK else context.slow
+    with suppress(OverranError):
+        return await processes.run(partial(_attempt, call, tier), 1.5 * tier.budget)
+    return None
+
+
+async def handle(operation: tuple[str, str], request: Request) -> Response:
+    context = context_of(request)
+    call = _Call(operation, await read_body(request), wants_csv(request))
+    forced = OPERATIONS[operation].metric.always_job or preferences(request).respond_async
+    known = None
+    if len(call.body) <= _SMALL_BODY:
+        known = _attempt(call, _NOTHING if forced else INSTANT)
+    for tier in () if forced else (QUICK, SLOW)[len(call.body) > _LARGE_BODY :]:
+        if known is None or (isinstance(known, _PassedUp) and known.seconds <= tier.ceiling):
+            known = await _elsewhere(context, call, tier) or known
+    known = known or await _elsewhere(context, call, _NOTHING)
+    if known is None:
+        raise ProblemError("limit-exceeded", "the request takes too long even to check")
+    if isinstance(known, Response):
+        return known
+    return await jobs.submit(request, Submission("/".join(operation), known.request, known.seconds))

@@ -14,7 +14,7 @@ from redis.backoff import NoBackoff
 
 from workers import logs
 from workers.errors import SubmissionRefusedError
-from workers.records import FORMAT, JobRecord, Submission
+from workers.records import FORMAT, JobRecord, JsonText, Submission
 from workers.store import SCRIPT, job_key, milliseconds, script_arguments, store_errors
 
 DEADLINE_SECONDS = 1.5
@@ -116,8 +116,8 @@ async def _in_time(reply: Awaitable[Any]) -> Any:
 
 
 def _canonical(job: Submission) -> tuple[str, str]:
-    """The request as text, and a digest that ignores spacing and the order of fields."""
-    request = json.dumps(job.request, sort_keys=True, separators=(",", ":"))
+    """The request as text, and a digest of the whole submission."""
+    request = str(JsonText.of(job.request))
     digest = hashlib.sha256(f"{job.kind}\n{request}\n".encode())
     digest.update(job.attachment)
     return request, digest.hexdigest()

@@ -1,46 +1,62 @@
-"""Logs as one JSON object a line on standard error."""
+"""Logs as one JSON object a line on standard error.
 
-import json
+Our own lines do not pass through `logging`, which would take longer than a closed-form solve.
+What libraries log there comes out in the same form.
+"""
+
 import logging
+import os
+import sys
+import time
+import traceback
+from contextlib import suppress
 from contextvars import ContextVar
-from datetime import UTC, datetime
+from functools import lru_cache
+
+from pydantic_core import PydanticSerializationError, to_json
 
 request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
 """Of the request being served, or of the one that submitted the job being run."""
 
-_logger = logging.getLogger("coupled_queues")
+_threshold = logging.WARNING
 
 
-class _JsonFormatter(logging.Formatter):
-    def format(self, record: logging.LogRecord) -> str:
-        entry = {
-            "time": datetime.fromtimestamp(record.created, UTC).isoformat("T", "milliseconds"),
-            "level": record.levelname.lower(),
-            "event": record.getMessage(),
-            "pid": record.process,
-            **getattr(record, "fields", {"logger": record.name}),
-        }
-        if current := request_id.get():
-            entry["request_id"] = current
+class _Relay(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        fields = {"logger": record.name}
         if record.exc_info:
-            entry["traceback"] = self.formatException(record.exc_info)
-        return json.dumps(entry)
+            fields["traceback"] = "".join(traceback.format_exception(*record.exc_info))
+        log(record.getMessage(), record.levelno, **fields)
 
 
 def configure(level: str) -> None:
-    handler = logging.StreamHandler()
-    handler.setFormatter(_JsonFormatter())
-    logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+    global _threshold
+    _threshold = logging.getLevelNamesMapping()[level.upper()]
+    logging.basicConfig(handlers=[_Relay()], level=logging.WARNING, force=True)
     logging.captureWarnings(True)
-    _logger.setLevel(level.upper())
+
+
+@lru_cache(maxsize=1)
+def _stamp(second: int) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(second))
 
 
 def log(event: str, level: int = logging.INFO, /, **fields: object) -> None:
-    if _logger.isEnabledFor(level):
-        # Logger.log would search the stack for a line number, which is not printed.
-        record = logging.LogRecord(_logger.name, level, "", 0, event, None, None)
-        record.fields = fields
-        _logger.handle(record)
+    if level < _threshold:
+        return
+    second, millisecond = divmod(time.time_ns() // 10**6, 1000)
+    entry = {
+        "time": f"{_stamp(second)}.{millisecond:03}Z",
+        "level": logging.getLevelName(level).lower(),
+        "event": event,
+        "pid": os.getpid(),
+        **fields,
+    }
+    if current := request_id.get():
+        entry["request_id"] = current
+    # One write, so that processes do not mix their lines. A failed log must not fail the work.
+    with suppress(OSError, PydanticSerializationError):
+        os.write(sys.stderr.fileno(), to_json(entry, ensure_ascii=True) + b"\n")
 
 
 def warn(event: str, /, **fields: object) -> None:
@@ -48,4 +64,4 @@ def warn(event: str, /, **fields: object) -> None:
 
 
 def log_exception(event: str, /, **fields: object) -> None:
-    _logger.exception(event, extra={"fields": fields})
+    log(event, logging.ERROR, **fields, traceback=traceback.format_exc())

@@ -16,6 +16,9 @@ from workers.kinds import KINDS
 from workers.leases import Ending, Lease, LeaseStore
 from workers.records import FORMAT, Failure, Result
 
+# Below this predicted time, handing out the parts would take longer than running them.
+SPLIT_SECONDS = 0.5
+
 
 class Outcome(NamedTuple):
     ending: Ending
@@ -59,7 +62,8 @@ class PartRunner:
         request = self._parsed[1]
         method, system = operation.candidates(request)[0], system_of(request)
         work = method.solve
-        if lease.lane == "short" or not isinstance(work, InParts):
+        brief = lease.lane == "short" and method.predicted_seconds(system, request) < SPLIT_SECONDS
+        if brief or not isinstance(work, InParts):
             return _answered(operation.solve(request))
         if lease.part != "lead":
             return Outcome("done", (json.dumps(work.run_part(system, request, lease.description)),))

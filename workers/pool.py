@@ -19,7 +19,7 @@ from workers.errors import StoreUnavailableError
 from workers.records import LANES, Lane
 
 # Jobs give way to an API process on the same machine.
-_NICENESS = 5
+_NICENESS = 8
 
 
 class Worker:

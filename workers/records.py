@@ -17,12 +17,22 @@ LANES: tuple[Lane, ...] = ("short", "long")
 SHORT_SECONDS = 2.0
 
 
+class JsonText(str):
+    """A request already written out, in a form that ignores spacing and the order of fields."""
+
+    @classmethod
+    def of(cls, value: object) -> Self:
+        if isinstance(value, cls):
+            return value
+        return cls(json.dumps(value, sort_keys=True, separators=(",", ":")))
+
+
 @dataclass(frozen=True)
 class Submission:
     kind: str
     """`model/metric` for a catalog operation, or else a key of `workers.kinds.KINDS`."""
     request: Any
-    """Plain JSON."""
+    """Plain JSON values, or their `JsonText`."""
     seconds: float
     """Predicted time on one core."""
     attachment: bytes = b""

@@ -25,6 +25,7 @@ local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 
 local FATAL_BLAME = 3
 local OUTAGE_BLAME = 0.25
+local SHORT_LANE_TIME = 5000
 local MAX_TICKETS = 64
 
 local function key(id, suffix)
@@ -237,6 +238,12 @@ function commands.renew(a)
   return true
 end
 
+local function move_to_long_lane(job)
+  job.lane = 'long'
+  call('HSET', key(job.id), 'lane', job.lane)
+  if call('ZREM', 'cq:ready:short', job.id) > 0 then call('ZADD', 'cq:ready:long', now, job.id) end
+end
+
 local endings = {}
 
 function endings.succeeded(job, _, json, csv)
@@ -259,6 +266,7 @@ end
 
 function endings.done(job, part, outcome)
   if out_of_time(job) then return end
+  if tonumber(job.worked) > SHORT_LANE_TIME then move_to_long_lane(job) end
   call('HSET', key(job.id, 'outcomes'), part, outcome)
   update_progress(job)
   if call('HLEN', key(job.id, 'outcomes')) == call('HLEN', key(job.id, 'parts')) then
@@ -267,8 +275,7 @@ function endings.done(job, part, outcome)
 end
 
 function endings.overran(job, part)
-  job.lane = 'long'
-  call('HSET', key(job.id), 'lane', job.lane)
+  move_to_long_lane(job)
   offer(job, part)
 end
 

@@ -34,12 +34,12 @@ def test_with_the_default_lease_work_resumes_within_30_seconds(tmp_path):
     with Service(tmp_path, env=MISBEHAVING, concurrency=1) as service:
         job = service.submit(NAP, {"seconds": 100})
         until(lambda: service.job(job)["progress"])
-        killed = datetime.now(UTC)
+        killed, pool = datetime.now(UTC), service.child("worker").children()
         kill(service.child("worker"))
         until(lambda: len(service.events("part started", job=job)) == 2)
         resumed = datetime.fromisoformat(service.events("part started", job=job)[1]["time"])
         assert (resumed - killed).total_seconds() < 30
-        assert len(service.family()) == 6  # the first worker's pool did not stay behind
+        assert not any(map(alive, pool))
 
 
 @pytest.mark.parametrize(

@@ -20,8 +20,8 @@ JOBS = 200
 
 def request(index):
     system = SYSTEM | {"weight": (index + 1) / (JOBS + 1)}
-    if index % 40 == 0:
-        return "continuous-gps/simulation", {"system": system, "seed": index, "steps": 10**8}
+    if index % 50 == 0:
+        return "continuous-gps/simulation", {"system": system, "seed": index, "steps": 2 * 10**8}
     return [
         ("continuous-gps/simulation", {"system": system, "seed": index, "steps": 10**5}),
         ("continuous-gps/moments", {"system": system}),

@@ -155,6 +155,13 @@ def test_thousands_of_faults_make_a_short_answer(live):
     assert found["detail"].endswith("and 9997 more")
 
 
+def test_a_large_body_becomes_a_job_like_any_other(live):
+    padded = TEXT + " " * 100_000
+    reply = live.post(STABILITY, content=padded, headers={"Prefer": "respond-async"})
+    assert reply.status_code == 202
+    assert live.follow(reply).json() == live.answer(STABILITY, BODY)
+
+
 def test_ten_tenths_sum_to_one(live):
     body = split({"type": "table", "probabilities": [0.1] * 10})
     assert live.answer("/v1/gps/stability", body)["result"]["load"] == pytest.approx(4.5)

@@ -58,7 +58,7 @@ def test_a_wait_that_runs_out_or_makes_no_sense_gives_the_job(live, prefer):
     assert live.delete(reply.headers["location"]).json()["status"] == "cancelled"
 
 
-def test_a_split_simulation_uses_every_process_and_streams_its_progress(live):
+def test_a_split_simulation_uses_several_processes_and_streams_its_progress(live):
     body = BODY | {"seed": 3, "steps": 300_000_000}
     job = live.submit(SIMULATION, body)
     with live.client.stream("GET", f"/v1/jobs/{job}/events") as stream:
@@ -69,7 +69,7 @@ def test_a_split_simulation_uses_every_process_and_streams_its_progress(live):
     assert len({value for value in progress if 0 < value < 1}) >= 2
     assert seen[-1] == live.job(job)
     assert seen[-1]["status"] == "succeeded"
-    assert len({event["pid"] for event in live.events("part started", job=job)}) == 2
+    assert len({event["pid"] for event in live.events("part started", job=job)}) >= 2
     assert live.get(f"/v1/jobs/{job}/result").json() == in_process(body)
 
 

@@ -61,6 +61,19 @@ def test_a_solve_that_overruns_becomes_a_job_and_then_leaves_the_short_lane(serv
     assert service.delete(f"/v1/jobs/{job}").json()["attempts"] == 1
 
 
+def test_a_solve_with_no_checkpoint_is_stopped_all_the_same(service):
+    reply = service.post("/v1/gps/stuck", json={})
+    assert reply.status_code == 202
+    service.delete(reply.headers["location"])
+
+
+def test_a_solve_that_crashes_takes_nothing_with_it(service):
+    api = service.child("api")
+    problem(service.post("/v1/gps/crash", json={}, headers=WAIT), 500, "worker-lost")
+    assert service.child("api") == api
+    assert service.post("/v1/gps/mispredicted", json={"seconds": 0.01}).status_code == 200
+
+
 def test_cancelling_frees_a_worker_that_does_not_listen(service):
     job = service.submit("/v1/gps/deaf", {"seconds": 100})
     (started,) = until(lambda: service.events("part started", job=job))

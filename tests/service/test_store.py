@@ -107,6 +107,14 @@ def test_jobs_take_turns(bench):
     assert [bench.take(holder).job for holder in "abc"] == [first, second, first]
 
 
+def test_a_short_job_that_overruns_takes_its_other_parts_to_the_long_lane(bench):
+    bench.client("submit", Submission("any", {}, 1), "me")
+    bench.store.finish(bench.store.take("short", "a", "a"), "split", '["0", "1"]')
+    bench.store.finish(bench.store.take("short", "a", "a"), "overran")
+    assert bench.store.shortfall() == {"short": 0, "long": 2}
+    assert {bench.take(holder).part for holder in "ab"} == {"0", "1"}
+
+
 def test_a_job_alone_on_three_lost_workers_fails(bench):
     job = bench.submit()
     for holder in "abc":

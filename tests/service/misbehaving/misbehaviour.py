@@ -52,6 +52,11 @@ def deaf(_, options):
     return done()
 
 
+def stuck(*_):
+    while True:
+        pass
+
+
 def kill_process(*_):
     os.kill(os.getpid(), signal.SIGKILL)
 
@@ -80,6 +85,8 @@ def two_rounds(run_part):
 for name, (solve, predicted) in {
     "mispredicted": (spin, 1e-5),
     "slow-solve": (nap, 0.4),
+    "stuck": (stuck, 0.4),
+    "crash": (kill_process, 0.01),
     "nap": (nap, 100),
     "deaf": (deaf, 100),
     "kill-process": (kill_process, 100),
