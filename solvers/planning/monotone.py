@@ -4,8 +4,8 @@ Each entry follows from running two systems on the same random numbers: more ser
 or less work beside it, never delays any of its customers. Everything else is scanned.
 """
 
-from solvers.laws.arrivals import IndependentArrivals, SplitArrivals
-from solvers.laws.counts import Poisson
+from solvers.laws.arrivals import ArrivalTable
+from solvers.laws.counts import CountTable
 from solvers.planning.gauge import shares_delay
 from solvers.planning.parameters import ARRIVAL_SCALE, SERVICE_SPEED
 from solvers.planning.plan_schema import Measure
@@ -14,14 +14,10 @@ from solvers.system import System
 _SERVICE = ("weight", "mean_visit_times", "service_rates", "service_probabilities", SERVICE_SPEED)
 
 
-def has_poisson_streams(system: System) -> bool:
-    """Whether the queues get independent Poisson arrivals."""
-    arrivals = getattr(system, "arrivals", None)
-    if isinstance(arrivals, IndependentArrivals):
-        return all(isinstance(stream, Poisson) for stream in arrivals.streams)
-    if isinstance(arrivals, SplitArrivals):
-        return isinstance(arrivals.total, Poisson)
-    return arrivals is None
+def _has_table(system: System) -> bool:
+    law = getattr(system, "arrivals", None)
+    counts = (*getattr(law, "streams", ()), getattr(law, "total", None), getattr(law, "each", None))
+    return any(isinstance(one, ArrivalTable | CountTable) for one in (law, *counts))
 
 
 def is_monotone(system: System, parameter: str, measure: Measure) -> bool:
@@ -31,6 +27,6 @@ def is_monotone(system: System, parameter: str, measure: Measure) -> bool:
     if head in _SERVICE or (head == "service_times" and last == "mean"):
         return True
     if head in (ARRIVAL_SCALE, "arrival_rates") or last == "mean":
-        # Added customers may come in smaller batches, and so bring the typical delay down.
-        return not measure.of_delay or has_poisson_streams(system)
+        # Scaling a table up adds smaller batches, which may bring the typical delay down.
+        return not measure.of_delay or not _has_table(system)
     return False

@@ -180,7 +180,7 @@ class _Planner:
     def _end(self, stretch: Stretch, side: int) -> IntervalEnd:
         limit, binding = self._limit(stretch[side], side)
         point = self._point(stretch[side].value, f"ends.{side}.")
-        return IntervalEnd(**point, limited_by=limit, binding=binding)
+        return IntervalEnd(**point, limited_by=limit, beyond=stretch[side].beyond, binding=binding)
 
     def _report(self, stretches: list[Stretch], stretch: Stretch, best: float) -> dict[str, Any]:
         measures = self._point(best, "")["measures"]

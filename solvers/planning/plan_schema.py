@@ -97,8 +97,11 @@ class IntervalEnd(PlanPoint):
     limited_by: Limit
     """What lies just beyond: a missed `target`, the end of the `bounds`, the end of `stability`,
     values that the model does not take (`validity`), or ones it cannot judge (`accuracy`)."""
+    beyond: float | None
+    """A value just outside that does not meet the targets, so the true edge lies in between.
+    Null unless the end is limited by a `target` or by `accuracy`."""
     binding: list[int]
-    """The positions in `targets`, from 0, of those that are missed just beyond."""
+    """The positions in `targets`, from 0, of those that are missed at `beyond`."""
 
 
 class NearestPoint(PlanPoint):

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from solvers.laws.arrivals import IndependentArrivals, SplitArrivals
+from solvers.laws.counts import Poisson
 from solvers.laws.durations import Deterministic, DurationLaw, Exponential
 from solvers.planning.gauge import shares_delay
-from solvers.planning.monotone import has_poisson_streams
 from solvers.planning.scaling import stretched
 from solvers.schema import Pair
 from solvers.system import System
@@ -76,10 +77,17 @@ def _polling(
         return _unavailable("time-limited-polling", "both visits need a share of the time above 0")
     if cycle is None:
         cycle = _SERVICES_PER_CYCLE * (services[0].expected + services[1].expected) / 2
-        notes += (f"a round of both visits lasts {cycle:.6g}: {_SERVICES_PER_CYCLE} mean services",)
+        notes += (f"a round of both visits lasts {_SERVICES_PER_CYCLE} mean service times",)
     visits = weight * cycle, (1 - weight) * cycle
     system = {"arrival_rates": rates, "service_times": services, "mean_visit_times": visits}
     return Policy("time-limited-polling", "time-limited-polling", (system,), notes, capacity)
+
+
+def _is_poisson(arrivals: object) -> bool:
+    """Whether the queues get independent Poisson streams."""
+    if isinstance(arrivals, IndependentArrivals):
+        return all(isinstance(stream, Poisson) for stream in arrivals.streams)
+    return isinstance(arrivals, SplitArrivals) and isinstance(arrivals.total, Poisson)
 
 
 def _slotted(system: Any, weight: float, cycle: float | None) -> Iterator[Policy]:
@@ -97,7 +105,7 @@ def _slotted(system: Any, weight: float, cycle: float | None) -> Iterator[Policy
         yield _unavailable("separate-servers", cause)
         return
     yield Policy("alternating", "alternating", (arrivals | {"weight": weight},), notes, capacity)
-    if has_poisson_streams(system):
+    if _is_poisson(system.arrivals):
         slot = Deterministic(type="deterministic", mean=1.0)
         unslotted = "time is continuous, in units of a slot: no customer waits for a slot to start"
         yield _polling(system.rates, (slot, slot), weight, cycle, (*notes, unslotted), capacity)

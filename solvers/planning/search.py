@@ -84,7 +84,7 @@ def _crossing(curve: Curve, span: Span, inside: float, outside: float) -> End:
     def located() -> bool:
         # Each refusal may take long, and where they start is of little interest.
         resolution = 1e-2 if math.isnan(curve(outside)) else RESOLUTION
-        near = max(resolution * min(inside, outside), 1e-18 * span.high)
+        near = resolution * min(inside, outside) or 1e-18 * span.high
         return abs(inside - outside) <= (1 if span.whole else near)
 
     def height(place: float) -> float:

@@ -33,6 +33,7 @@ def test_growth_of_one_queue_matches_its_formula(wanted, load):
     result = plan("continuous-gps", ALONE, "arrival_scale", [0, 1e6], wanted).result
     assert result.interval[0] == 0
     assert (1 - 1.1e-6) * 2 * load < result.interval[1] < 2 * load
+    assert result.ends[1].beyond == pytest.approx(2 * load, rel=1.1e-6)
     assert result.best == result.interval[1]
     assert result.system.arrival_rates == (0.5 * result.best, 0)
     assert [end.limited_by for end in result.ends] == ["bounds", "target"]
@@ -109,6 +110,11 @@ def test_a_narrow_stable_range_is_found_in_wide_bounds():
     assert stable[0] < result.result.interval[0] < result.result.interval[1] < stable[1]
     assert result.result.interval == pytest.approx(stable, rel=1e-4)
     assert [end.limited_by for end in result.result.ends] == ["stability"] * 2
+
+
+def test_the_widest_bounds_lose_no_precision():
+    result = plan("continuous-gps", ALONE, "service_speed", [0, 1e30], target(1, "mean_delay", 2))
+    assert result.result.best == pytest.approx(1, rel=1.1e-6)
 
 
 def test_a_whole_parameter_stays_whole():

@@ -33,7 +33,9 @@ async function send(call, { headers = {}, ...options } = {}) {
     reply = await fetch(address(call), { headers, ...options });
   } catch (error) {
     if (error.name === "AbortError") throw error;
-    throw new Problem({ detail: "The service cannot be reached, or a file can no longer be read." });
+    throw new Problem({
+      detail: "The service cannot be reached, or a file can no longer be read.",
+    });
   }
   if (reply.ok) return reply;
   if (reply.status === 401) events.dispatchEvent(new Event("unauthorized"));

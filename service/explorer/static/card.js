@@ -12,7 +12,9 @@ export const panel = (title, ...children) =>
 export class Card {
   #controller = new AbortController();
 
-  constructor(title, { wide = false, hidden = false } = {}) {
+  /** `unshown` matches the fields that the card leaves out, whose warnings would only puzzle. */
+  constructor(title, { wide = false, hidden = false, unshown = /^decay_rate/ } = {}) {
+    this.unshown = unshown;
     this.badge = span("badge");
     this.command = element("pre");
     const copy = button("Copy", () => {
@@ -24,7 +26,13 @@ export class Card {
     this.bar = element("progress", { max: 1, ariaLabel: "Progress" });
     this.state = span("note");
     const cancel = button("Cancel", () => this.#fail("Cancelled."));
-    this.running = element("div", { className: "running", hidden: true }, this.bar, this.state, cancel);
+    this.running = element(
+      "div",
+      { className: "running", hidden: true },
+      this.bar,
+      this.state,
+      cancel,
+    );
     this.problem = element("p", { className: "problem", role: "alert", hidden: true });
     this.body = div("body");
     this.warnings = element("ul", { className: "warnings" });
@@ -88,12 +96,19 @@ export class Card {
   #describe(answer) {
     const { method, relative_error: error, result, warnings } = answer;
     const sampled = method === "replications" || "half_width" in result;
-    const accuracy = sampled ? `within ${shown(100 * error, 2)}%` : `${digitsOf(answer)} digits`;
-    const plain = "diagnostics" in result;
-    this.badge.textContent = plain ? "" : `${method} · ${accuracy}`;
+    const accuracy = sampled
+      ? `means within ${shown(100 * error, 2)}%`
+      : `${digitsOf(answer)} digits`;
+    const of = "intervals" in result ? "measures to " : "";
+    this.badge.textContent = "diagnostics" in result ? "" : `${method} · ${of}${accuracy}`;
     this.badge.title = `Estimated relative error: ${shown(error, 2)}`;
-    this.badge.classList.toggle("rough", warnings.some((one) => one.code === "tolerance-not-met"));
-    const messages = new Set(warnings.map((one) => one.message));
+    this.badge.classList.toggle(
+      "rough",
+      warnings.some((one) => one.code === "tolerance-not-met"),
+    );
+    const messages = new Set(
+      warnings.filter((one) => !this.unshown.test(one.field)).map((one) => one.message),
+    );
     this.warnings.replaceChildren(...[...messages].map((one) => element("li", {}, one)));
   }
 

@@ -21,7 +21,10 @@ export const requestSchema = (path) =>
 
 export function querySchema(path) {
   const parameters = contract.paths[path].post.parameters.filter((one) => one.in === "query");
-  const entries = parameters.map(({ name, schema, description }) => [name, { ...schema, description }]);
+  const entries = parameters.map(({ name, schema, description }) => [
+    name,
+    { ...schema, description },
+  ]);
   return { type: "object", properties: Object.fromEntries(entries) };
 }
 
@@ -38,7 +41,16 @@ export function variants(schema) {
   return Object.fromEntries(entries.map(([tag, $ref]) => [tag, resolved({ $ref })]));
 }
 
-const STARTS = { mean: 0.3, n: 4, shape: 3, fraction: 0.5, at_most: 10, from: 0.1, points: 15, high: 2 };
+const STARTS = {
+  mean: 0.3,
+  n: 4,
+  shape: 3,
+  fraction: 0.5,
+  at_most: 10,
+  from: 0.1,
+  points: 15,
+  high: 2,
+};
 const LISTS = { probabilities: [0.7, 0.3], means: [0.5, 2], samples: [0.5, 1, 1.5] };
 
 function allows(schema, value) {
@@ -60,7 +72,11 @@ export function initial(schema, name, old) {
   }
   if (old !== undefined && allows(schema, old)) return old;
   if (schema.prefixItems) return schema.prefixItems.map((item) => initial(item, name));
-  if (schema.items?.items) return [[0.5, 0.2], [0.2, 0.1]];
+  if (schema.items?.items)
+    return [
+      [0.5, 0.2],
+      [0.2, 0.1],
+    ];
   if (schema.items) return [...(LISTS[name] ?? [])];
   if (schema.enum) return schema.enum[0];
   const start = STARTS[name] ?? 1;

@@ -21,7 +21,11 @@ export const button = (text, onclick, className = "") =>
 export const queueName = (index) => span(`queue-${index + 1}`, `Queue ${index + 1}`);
 
 export const facts = (lines) =>
-  element("ul", { className: "facts" }, lines.map((line) => element("li", {}, line)));
+  element(
+    "ul",
+    { className: "facts" },
+    lines.map((line) => element("li", {}, line)),
+  );
 
 /** A row with too few cells stretches its last one. */
 export function table(headings, rows) {
@@ -35,7 +39,11 @@ export function table(headings, rows) {
         return element("td", { colSpan: room > 1 ? room : undefined }, cell);
       }),
     );
-  const head = element("tr", {}, headings.map((one) => element("th", { scope: "col" }, one)));
+  const head = element(
+    "tr",
+    {},
+    headings.map((one) => element("th", { scope: "col" }, one)),
+  );
   return element("table", {}, element("thead", {}, head), element("tbody", {}, rows.map(line)));
 }
 

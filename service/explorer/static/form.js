@@ -38,7 +38,11 @@ function field(schema, holder, key, place) {
     if (single) Object.assign(input, { id, name: place.path });
     if (single) input.setAttribute("aria-describedby", `${id}-error`);
     const caption = place.label ? [element(single ? "label" : "span", label, place.label)] : [];
-    box.replaceChildren(...caption, control, element("p", { className: "error", id: `${id}-error` }));
+    box.replaceChildren(
+      ...caption,
+      control,
+      element("p", { className: "error", id: `${id}-error` }),
+    );
   };
   draw();
   return box;
@@ -95,7 +99,12 @@ function members(schema, value, place) {
     const label = LABELS[name] ?? titled(name);
     const required = schema.required?.includes(name) ?? false;
     const edited = name === "measure" ? () => refocused(place, name) : undefined;
-    return field(schema.properties[name], value, name, inside(place, name, { label, required, edited }));
+    return field(
+      schema.properties[name],
+      value,
+      name,
+      inside(place, name, { label, required, edited }),
+    );
   });
 }
 
@@ -112,7 +121,11 @@ function union(schema, holder, key, place) {
     place.onChange();
   });
   Object.assign(select, { name: joined(place.path, "type"), ariaLabel: `${place.label}: type` });
-  return div("fields", select, members(without(choices[holder[key].type], "type"), holder[key], place));
+  return div(
+    "fields",
+    select,
+    members(without(choices[holder[key].type], "type"), holder[key], place),
+  );
 }
 
 function pair(schema, holder, key, place) {
@@ -134,7 +147,12 @@ function rows(schema, value, place) {
     div(
       "row",
       field(schema.items, value, i, inside(place, i)),
-      value.length > (schema.minItems ?? 0) && button("Remove", edit(() => value.splice(i, 1)), "quiet"),
+      value.length > (schema.minItems ?? 0) &&
+        button(
+          "Remove",
+          edit(() => value.splice(i, 1)),
+          "quiet",
+        ),
     );
   const add = edit(() => value.push(initial(schema.items)));
   const room = value.length < (schema.maxItems ?? Infinity);

@@ -12,7 +12,11 @@ function parsed(text) {
   return NUMBER.test(text) && Number.isFinite(Number(text)) ? Number(text) : text;
 }
 
-const parsedList = (text) => text.split(/[\s,;]+/).filter(Boolean).map(parsed);
+const parsedList = (text) =>
+  text
+    .split(/[\s,;]+/)
+    .filter(Boolean)
+    .map(parsed);
 
 function textual(tag, text, read, set, properties = {}) {
   const oninput = ({ target }) => set(target.value.trim() ? read(target.value) : undefined);
@@ -21,7 +25,11 @@ function textual(tag, text, read, set, properties = {}) {
 
 export function choice(values, value, set, name = (one) => titled(String(one))) {
   const option = (one) =>
-    element("option", { value: one ?? "", selected: one === value }, one === undefined ? "–" : name(one));
+    element(
+      "option",
+      { value: one ?? "", selected: one === value },
+      one === undefined ? "–" : name(one),
+    );
   const onchange = ({ target }) => set(values[target.selectedIndex]);
   return element("select", { onchange }, values.map(option));
 }
@@ -56,7 +64,9 @@ export function list(schema, value, set) {
 
 export function matrix(value, set) {
   const read = (typed) => typed.trim().split("\n").map(parsedList);
-  return textual("textarea", (value ?? []).map((row) => row.join(", ")).join("\n"), read, set, { rows: 4 });
+  return textual("textarea", (value ?? []).map((row) => row.join(", ")).join("\n"), read, set, {
+    rows: 4,
+  });
 }
 
 export function json(value, set) {
@@ -67,5 +77,8 @@ export function json(value, set) {
       return typed;
     }
   };
-  return textual("textarea", JSON.stringify(value) ?? "", read, set, { rows: 2, placeholder: "JSON" });
+  return textual("textarea", JSON.stringify(value) ?? "", read, set, {
+    rows: 2,
+    placeholder: "JSON",
+  });
 }

@@ -71,6 +71,14 @@ function refresh() {
 const refreshSoon = debounced(refresh);
 
 function drawSystem() {
+  const doubts = session.fit?.warnings.length;
+  const link = element(
+    "a",
+    { href: `#${session.model.name}/log` },
+    doubts === 1 ? "a warning" : `${doubts} warnings`,
+  );
+  byId("origin").replaceChildren("Fitted to a log, with ", link, ".");
+  byId("origin").hidden = !doubts;
   const settings = { path: "system", onChange: refreshSoon };
   byId("system").replaceChildren(form(session.systemSchema, session.system, settings));
 }
@@ -114,9 +122,13 @@ async function start() {
   byId("key").hidden = byId("failure").hidden = true;
   byId("workspace").hidden = false;
   if (session) return refresh();
-  byId("model").append(...models.map(({ name }) => element("option", { value: name }, titled(name))));
+  byId("model").append(
+    ...models.map(({ name }) => element("option", { value: name }, titled(name))),
+  );
   for (const [value, [title]] of Object.entries(VIEWS)) {
-    byId("tabs").append(element("button", { role: "tab", value, onclick: () => go(undefined, value) }, title));
+    byId("tabs").append(
+      element("button", { role: "tab", value, onclick: () => go(undefined, value) }, title),
+    );
   }
   addEventListener("hashchange", route);
   route();
@@ -129,10 +141,14 @@ events.addEventListener("unauthorized", () => {
 byId("key").onsubmit = (event) => {
   event.preventDefault();
   // A header cannot carry other characters, and no key has them.
-  setKey(byId("key-input").value.trim().replaceAll(/[^ -~]/g, "?"));
+  setKey(
+    byId("key-input")
+      .value.trim()
+      .replaceAll(/[^ -~]/g, "?"),
+  );
   start();
 };
 byId("model").onchange = ({ target }) => go(target.value);
-byId("use-example").onclick = () => session.replace(session.model.example, new Session(session.model).unit);
+byId("use-example").onclick = () => session.replace(session.model.example, null);
 byId("use-log").onclick = () => go(undefined, "log");
 start();

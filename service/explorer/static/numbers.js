@@ -4,7 +4,14 @@ export function shown(value, digits = 6) {
   if (typeof value !== "number") return value === null || value === undefined ? "–" : String(value);
   const rounded = Number(value.toPrecision(digits));
   const size = Math.abs(rounded);
-  return size && (size < 1e-3 || size >= 1e9) ? rounded.toExponential() : String(rounded);
+  return size && (size < 1e-4 || size >= 1e9) ? rounded.toExponential() : String(rounded);
+}
+
+/** Rounded up (`direction` 1) or down (-1), so that an end of a range stays inside it. */
+export function inward(value, direction, digits = 6) {
+  const near = Number(value.toPrecision(digits));
+  if ((near - value) * direction >= 0) return shown(near, digits);
+  return shown(near + direction * 10 ** (Math.floor(Math.log10(value)) + 1 - digits), digits);
 }
 
 /** How many digits an answer's own error estimate vouches for, up to nine. */
@@ -12,8 +19,10 @@ export const digitsOf = (answer) =>
   Math.max(1, Math.min(9, Math.floor(-Math.log10(answer.relative_error))));
 
 export function titled(name) {
-  const words = name.replaceAll(/[_-]/g, " ").replace(/\bgps\b/, "GPS").replace(/^cv$/, "CV");
-  return words[0].toUpperCase() + words.slice(1).replace(/^ime limited/, "ime-limited");
+  const words = name
+    .replaceAll(/_|-(?!limited|queue)/g, " ")
+    .replace(/\b(gps|cv)\b/, (short) => short.toUpperCase());
+  return words[0].toUpperCase() + words.slice(1);
 }
 
 export function spaced(low, high, count, { whole = false, geometric = false } = {}) {

@@ -3,14 +3,26 @@
 import { div } from "./dom.js";
 
 export const COLORS = ["#2563eb", "#d9690a", "#0f8f83", "#8b5cf6", "#64748b", "#be185d"];
-const AXIS = { gridcolor: "#edf0f5", linecolor: "#c6cfdd", zeroline: false, automargin: true, exponentformat: "power" };
-const SHADES = [[0, "#f6f9ff"], [0.35, "#b4cffb"], [0.7, "#3b78ef"], [1, "#10245c"]];
+const AXIS = {
+  gridcolor: "#edf0f5",
+  linecolor: "#c6cfdd",
+  zeroline: false,
+  automargin: true,
+  exponentformat: "power",
+};
+const SHADES = [
+  [0, "#f6f9ff"],
+  [0.35, "#b4cffb"],
+  [0.7, "#3b78ef"],
+  [1, "#10245c"],
+];
 
 export const axis = (text, more = {}) => ({ ...AXIS, title: { text, standoff: 8 }, ...more });
-export const logAxis = (text, more = {}) => axis(text, { type: "log", ...more });
+export const logAxis = (text, more = {}) =>
+  axis(text, { type: "log", tickfont: { size: 10.5 }, ...more });
 
-export function plot(traces, layout) {
-  const node = div("plot");
+export function plot(traces, layout, tall = false) {
+  const node = div(tall ? "plot tall" : "plot");
   const style = {
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#47536a" },
     margin: { l: 56, r: 10, t: 10, b: 42 },
@@ -20,7 +32,12 @@ export function plot(traces, layout) {
   // Plotly measures its element, which is in the page once the caller has finished.
   queueMicrotask(() => {
     if (!node.isConnected) return;
-    Plotly.newPlot(node, traces, { ...style, ...layout }, { displayModeBar: false, responsive: true });
+    Plotly.newPlot(
+      node,
+      traces,
+      { ...style, ...layout },
+      { displayModeBar: false, responsive: true },
+    );
   });
   return node;
 }
@@ -38,13 +55,13 @@ export const line = (name, x, y, color, more = {}) => ({
   hovertemplate: `%{x}: %{y:.6~g}<extra>${name}</extra>`,
 });
 
-export const whiskers = (name, x, y, halfWidths, color, along = "y") => ({
+export const whiskers = (name, x, y, halfWidths, color) => ({
   name,
   x,
   y,
   mode: "markers",
   marker: { color, size: 7 },
-  [`error_${along}`]: { array: halfWidths, color, thickness: 1.4, width: 4 },
+  error_y: { array: halfWidths, color, thickness: 1.4, width: 4 },
 });
 
 export const heatMap = (x, y, z, more = {}) => ({

@@ -7,12 +7,13 @@ export class Session extends EventTarget {
   constructor(model) {
     super();
     this.model = model;
-    this.system = structuredClone(model.example);
-    this.unit = model.slotted ? "slots" : "time units";
+    this.replace(model.example, null);
   }
 
-  replace(system, unit = this.unit) {
-    Object.assign(this, { system: structuredClone(system), unit });
+  /** `fit` is the answer from which the system stems, if it stems from a log. */
+  replace(system, fit = this.fit) {
+    const unit = this.model.slotted ? "slots" : fit ? "seconds" : "time units";
+    Object.assign(this, { system: structuredClone(system), fit, unit });
     this.dispatchEvent(new Event("replaced"));
   }
 
@@ -22,7 +23,10 @@ export class Session extends EventTarget {
 
   call(name, options = {}) {
     const { path, takes_system } = this.metric(name);
-    return { path, body: structuredClone({ ...(takes_system && { system: this.system }), ...options }) };
+    return {
+      path,
+      body: structuredClone({ ...(takes_system && { system: this.system }), ...options }),
+    };
   }
 
   example(name) {

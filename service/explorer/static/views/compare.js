@@ -7,12 +7,18 @@ import { shown, titled } from "../numbers.js";
 import { axis, COLORS, plot } from "../plots.js";
 import { measureName } from "./figures.js";
 
-const policyName = ({ policy }) => titled(policy).replace(/^Priority /, "Priority to queue ");
+function policyName({ policy, capacity }) {
+  const name = titled(policy).replace(/^Priority /, "Priority to queue ");
+  return capacity && capacity !== 1 ? `${name} (capacity ×${capacity})` : name;
+}
 
 /** Each column as its heading and a function from a row to its pair of values. */
 function columns({ levels = [], times = [], quantiles = [] }) {
   const listed = (values, field, measure, argument) =>
-    values.map((value, i) => [measureName({ measure, [argument]: value }), (row) => row[field].map((one) => one?.[i])]);
+    values.map((value, i) => [
+      measureName({ measure, [argument]: value }),
+      (row) => row[field].map((one) => one?.[i]),
+    ]);
   return [
     ["Mean length", (row) => row.mean_length],
     ["Mean delay", (row) => row.mean_delay],
@@ -24,19 +30,31 @@ function columns({ levels = [], times = [], quantiles = [] }) {
 
 export function compareView(session, onChange) {
   const options = session.example("compare");
-  const editor = form(session.optionsSchema("compare", "method", "tolerance"), options, { onChange });
+  const editor = form(session.optionsSchema("compare", "method", "tolerance"), options, {
+    onChange,
+  });
   const card = new Card("Policies", { wide: true });
 
   async function draw(ask) {
     const call = session.call("compare", options);
     const { rows } = (await ask(call)).result;
     const figures = columns(call.body);
-    const both = (pair) => div("", pair.map((value, i) => div(`queue-${i + 1}`, shown(value, 4))));
+    const both = (pair) =>
+      div(
+        "",
+        pair.map((value, i) => div(`queue-${i + 1}`, shown(value, 4))),
+      );
     const row = (one) => [
       policyName(one),
       ...(one.status === "ok"
         ? [shown(one.load, 4), ...figures.map(([, pick]) => both(pick(one)))]
-        : [shown(one.load, 4), span(one.status === "unavailable" ? "note" : "bad", `${titled(one.status)}: ${one.reason}`)]),
+        : [
+            shown(one.load, 4),
+            span(
+              one.status === "unavailable" ? "note" : "bad",
+              `${titled(one.status)}: ${one.reason}`,
+            ),
+          ]),
     ];
     const solved = rows.filter((one) => one.status === "ok");
     const bars = [0, 1].map((i) => ({
@@ -47,10 +65,13 @@ export function compareView(session, onChange) {
       marker: { color: COLORS[i] },
     }));
     const remarks = rows.flatMap((one) =>
-      [...one.assumptions, ...one.warnings.map(({ message }) => message)].map((text) => `${policyName(one)}: ${text}.`),
+      [...one.assumptions, ...one.warnings.map(({ message }) => message)].map(
+        (text) => `${policyName(one)}: ${text}.`,
+      ),
     );
     card.show(
-      solved.length && plot(bars, { bargap: 0.45, xaxis: axis(""), yaxis: axis(`Mean delay (${session.unit})`) }),
+      solved.length &&
+        plot(bars, { bargap: 0.45, xaxis: axis(""), yaxis: axis(`Mean delay (${session.unit})`) }),
       table(["Policy", "Load", ...figures.map(([heading]) => heading)], rows.map(row)),
       remarks.length && [note("Carrying the traffic over assumes:"), facts(remarks)],
     );

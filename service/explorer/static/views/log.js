@@ -21,26 +21,50 @@ function filePicker(name, label) {
 function streams({ arrival_rates: rates, diagnostics: { queues } }) {
   const row = (label, pick) => [label, ...queues.map((one, i) => shown(one && pick(one, i), 7))];
   const rough = (value) => (typeof value === "number" ? shown(value, 3) : null);
-  return table(["", queueName(0), queueName(1)], [
-    row("Arrivals", (one) => one.arrivals),
-    row("Arrivals a second", (_, i) => shown(rates[i], 5)),
-    row("Squared CV of the gaps (Poisson: 1)", (one) => rough(one.gap_squared_cv)),
-    row("Share of tied timestamps", (one) => rough(one.tied_fraction)),
-    row("Mean service (seconds)", (one) => rough(one.service?.mean)),
-  ]);
+  return table(
+    ["", queueName(0), queueName(1)],
+    [
+      row("Arrivals", (one) => one.arrivals),
+      row("Arrivals a second", (_, i) => shown(rates[i], 5)),
+      row("Squared CV of the gaps (Poisson: 1)", (one) => rough(one.gap_squared_cv)),
+      row("Share of tied timestamps", (one) => rough(one.tied_fraction)),
+      row("Mean service (seconds)", (one) => rough(one.service?.mean)),
+    ],
+  );
 }
 
 function diagnosticPlots({ queues, windows }) {
   const each = (draw) => queues.flatMap((one, i) => (one ? [draw(one, i)] : []));
   const tenths = (one) => one.rate_by_period.map((_, k) => k + 1);
-  const drift = each((one, i) => line(`Queue ${i + 1}`, tenths(one), one.rate_by_period, COLORS[i]));
+  const drift = each((one, i) =>
+    line(`Queue ${i + 1}`, tenths(one), one.rate_by_period, COLORS[i]),
+  );
   const seconds = windows.map((one) => one.seconds);
-  const bursts = each((_, i) => line(`Queue ${i + 1}`, seconds, windows.map((one) => one.dispersion[i]), COLORS[i]));
-  const poisson = line("Poisson", seconds, seconds.map(() => 1), COLORS[4], { dash: "dash", width: 1.4 });
+  const bursts = each((_, i) =>
+    line(
+      `Queue ${i + 1}`,
+      seconds,
+      windows.map((one) => one.dispersion[i]),
+      COLORS[i],
+    ),
+  );
+  const poisson = line(
+    "Poisson",
+    seconds,
+    seconds.map(() => 1),
+    COLORS[4],
+    { dash: "dash", width: 1.4 },
+  );
   return div(
     "cards",
-    plot(drift, { xaxis: axis("Tenth of the log"), yaxis: axis("Arrivals a second", { rangemode: "tozero" }) }),
-    plot([...bursts, poisson], { xaxis: logAxis("Window (seconds)", { dtick: 1 }), yaxis: axis("Variance / mean of the counts", { rangemode: "tozero" }) }),
+    plot(drift, {
+      xaxis: axis("Tenth of the log"),
+      yaxis: axis("Arrivals a second", { rangemode: "tozero" }),
+    }),
+    plot([...bursts, poisson], {
+      xaxis: logAxis("Window (seconds)", { dtick: 1 }),
+      yaxis: logAxis("Variance / mean of counts"),
+    }),
   );
 }
 
@@ -54,7 +78,10 @@ function sideBySide(session, { trace, model, half_width: halfWidth }) {
     const margin = typeof pick(halfWidth) === "number" ? ` ± ${shown(pick(halfWidth), 2)}` : "";
     return [label, shown(pick(trace), 4) + margin, shown(pick(model), 4)];
   };
-  return table(["", "The log, replayed", "The fitted model"], [...singleFigures(trace), ...delays].map(row));
+  return table(
+    ["", "The log, replayed", "The fitted model"],
+    [...singleFigures(trace), ...delays].map(row),
+  );
 }
 
 export function logView(session) {
@@ -64,30 +91,49 @@ export function logView(session) {
   const basic = ["capacity", "work_column", slotted && "slot_length", weighted && "weight"];
   const schema = querySchema(`/v1/fit/${name}`);
   const settings = { onChange() {} };
-  const [first, firstField] = filePicker("queue1", "A CSV log with a queue column, or queue 1's own");
+  const [first, firstField] = filePicker(
+    "queue1",
+    "A CSV log with a queue column, or queue 1's own",
+  );
   const [second, secondField] = filePicker("queue2", "Queue 2's own log, if it has one");
   const fitCard = new Card("Fitted system", { wide: true, hidden: true });
   const replayCard = new Card("The log beside the model", { wide: true, hidden: true });
+  // Whether the model can be believed comes before its figures.
+  for (const card of [fitCard, replayCard]) card.body.before(card.warnings);
 
   function call(action, more = {}) {
     clearErrors();
     if (!first.files.length) throw new Problem({ field: "queue1", detail: "Choose a log first." });
-    return { path: `/v1/${action}/${name}`, query: { ...query, ...more }, files: [...first.files, ...second.files] };
+    return {
+      path: `/v1/${action}/${name}`,
+      query: { ...query, ...more },
+      files: [...first.files, ...second.files],
+    };
   }
 
   async function fit(ask) {
     replayCard.hide();
-    const { result } = await ask(call("fit"));
+    const answer = await ask(call("fit"));
+    const { result } = answer;
     const slot = result.slot_length ? ` A slot is ${shown(result.slot_length)} seconds.` : "";
-    const verdict = element("strong", {}, `${shown(result.duration, 4)} seconds of log, at load ${shown(result.load, 4)}`);
+    const verdict = element(
+      "strong",
+      {},
+      `${shown(result.duration, 5)} seconds of log, at load ${shown(result.load, 4)}`,
+    );
     fitCard.show(
-      div("verdict", div("", verdict, note(`The fitted system is now the one in every view.${slot}`))),
-      div("cards", div("", streams(result)), div("", note("The fit assumes:"), facts(result.assumptions))),
+      div(
+        "verdict",
+        div("", verdict, note(`The fitted system is now the one in every view.${slot}`)),
+      ),
+      div(
+        "cards",
+        div("", streams(result)),
+        div("", note("The fit assumes:"), facts(result.assumptions)),
+      ),
       diagnosticPlots(result.diagnostics),
     );
-    // Whether the model can be believed comes before its figures.
-    fitCard.body.before(fitCard.warnings);
-    session.replace(result.system, `${result.time_unit}s`);
+    session.replace(result.system, answer);
   }
 
   async function replay(ask) {
@@ -98,9 +144,22 @@ export function logView(session) {
   const editor = panel(
     "What system does a request log describe?",
     div("fields", firstField, secondField),
-    form(only(schema, (field) => basic.includes(field)), query, settings),
-    element("details", {}, element("summary", {}, "Columns, units and other options"), form(without(schema, "slot_length", "weight", ...basic), query, settings)),
-    div("buttons", button("Fit the model", () => fitCard.run(fit), "primary"), button("Replay the log", () => replayCard.run(replay))),
+    form(
+      only(schema, (field) => basic.includes(field)),
+      query,
+      settings,
+    ),
+    element(
+      "details",
+      {},
+      element("summary", {}, "Columns, units and other options"),
+      form(without(schema, "slot_length", "weight", ...basic), query, settings),
+    ),
+    div(
+      "buttons",
+      button("Fit the model", () => fitCard.run(fit), "primary"),
+      button("Replay the log", () => replayCard.run(replay)),
+    ),
   );
   return {
     node: div("cards", editor, replayCard.node, fitCard.node),

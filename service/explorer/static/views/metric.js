@@ -8,13 +8,17 @@ const WITH_VIEWS = ["plan", "sweep", "compare"];
 
 /** Indented, but with each list of numbers on one line. */
 const written = (result) =>
-  JSON.stringify(result, null, 2).replaceAll(/\[[^[\]{}"]*\]/g, (list) => list.replaceAll(/\s+/g, "").replaceAll(",", ", "));
+  JSON.stringify(result, null, 2).replaceAll(/\[[^[\]{}"]*\]/g, (list) =>
+    list.replaceAll(/\s+/g, "").replaceAll(",", ", "),
+  );
 
 export function metricView(session) {
-  const names = session.model.metrics.map((one) => one.name).filter((one) => !WITH_VIEWS.includes(one));
+  const names = session.model.metrics
+    .map((one) => one.name)
+    .filter((one) => !WITH_VIEWS.includes(one));
   const chosen = { metric: "moments" };
   const editor = div("");
-  const card = new Card("Result", { wide: true, hidden: true });
+  const card = new Card("Result", { wide: true, hidden: true, unshown: /^$/ });
   let options;
 
   function drawForm() {
@@ -31,10 +35,20 @@ export function metricView(session) {
   }
 
   drawForm();
-  const picker = form({ properties: { metric: {} } }, chosen, { onChange: drawForm, choices: { metric: names } });
-  const start = div("buttons", button("Solve", () => card.run(solve), "primary"));
+  const picker = form({ properties: { metric: {} } }, chosen, {
+    onChange: drawForm,
+    choices: { metric: names },
+  });
+  const start = div(
+    "buttons",
+    button("Solve", () => card.run(solve), "primary"),
+  );
   return {
-    node: div("cards", panel("Everything the service computes for this model", picker, editor, start), card.node),
+    node: div(
+      "cards",
+      panel("Everything the service computes for this model", picker, editor, start),
+      card.node,
+    ),
     refresh: () => card.hide(),
     stop: () => card.stop(),
   };

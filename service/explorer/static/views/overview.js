@@ -18,7 +18,13 @@ function abscissae(quantiles, whole) {
   const [near, far] = [largest(quantiles, 0), largest(quantiles, 1)];
   const geometric = near > 0 && far > 30 * near;
   const high = whole ? Math.max(far, 3) : far || 1;
-  return { geometric, x: spaced(geometric ? Math.max(near / 30, +whole) : 0, high, CURVE_POINTS, { whole, geometric }) };
+  return {
+    geometric,
+    x: spaced(geometric ? Math.max(near / 30, +whole) : 0, high, CURVE_POINTS, {
+      whole,
+      geometric,
+    }),
+  };
 }
 
 function tailPlot({ x, geometric }, curves, quantiles, names, xTitle, yTitle) {
@@ -58,29 +64,44 @@ export function overviewView(session) {
     const across = abscissae(quantiles, session.model.slotted);
     const { exceedance } = (await ask(session.call("delay", { times: across.x }))).result;
     const names = session.sharesDelay ? ["All customers"] : queues;
-    delays.show(tailPlot(across, each(exceedance), quantiles, names, `t (${session.unit})`, "P(delay > t)"));
+    delays.show(
+      tailPlot(across, each(exceedance), quantiles, names, `t (${session.unit})`, "P(delay > t)"),
+    );
   }
 
   async function drawJoint(ask) {
     const { quantiles } = (await ask(session.call("tail", { quantiles: [0.9995] }))).result;
     const size = Math.min(Math.max(largest(quantiles, 0), 3), LARGEST_MAP);
-    const { result } = await ask(session.call("distribution", { max_length: size, tolerance: 1e-6 }));
+    const { result } = await ask(
+      session.call("distribution", { max_length: size, tolerance: 1e-6 }),
+    );
     if (!result.joint) return joint.show();
     const top = Math.ceil(Math.log10(Math.max(...result.joint.flat(), 1e-300)));
     const ticks = spaced(top - MAP_DECADES, top, MAP_DECADES + 1);
-    const map = heatMap(undefined, undefined, result.joint.map((row) => row.map((p) => (p > 0 ? Math.log10(p) : null))), {
-      transpose: true,
-      zmin: ticks[0],
-      zmax: top,
-      text: result.joint.map((row) => row.map((p) => shown(p))),
-      hovertemplate: "P(%{x}, %{y}) = %{text}<extra></extra>",
-      colorbar: { tickvals: ticks, ticktext: ticks.map((k) => (k ? `10<sup>−${-k}</sup>` : "1")) },
-    });
+    const map = heatMap(
+      undefined,
+      undefined,
+      result.joint.map((row) => row.map((p) => (p > 0 ? Math.log10(p) : null))),
+      {
+        transpose: true,
+        zmin: ticks[0],
+        zmax: top,
+        text: result.joint.map((row) => row.map((p) => shown(p))),
+        hovertemplate: "P(%{x}, %{y}) = %{text}<extra></extra>",
+        colorbar: {
+          tickvals: ticks,
+          ticktext: ticks.map((k) => (k ? `10<sup>−${-k}</sup>` : "1")),
+        },
+      },
+    );
     joint.show(plot([map], { xaxis: axis("Length of queue 1"), yaxis: axis("Length of queue 2") }));
   }
 
   return {
-    node: div("cards", cards.map((card) => card.node)),
+    node: div(
+      "cards",
+      cards.map((card) => card.node),
+    ),
     refresh() {
       figures.run(drawFigures);
       lengths.run(drawLengths);

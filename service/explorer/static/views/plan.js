@@ -3,7 +3,7 @@
 import { Card, panel } from "../card.js";
 import { button, div, element, note, queueName, span, table } from "../dom.js";
 import { form } from "../form.js";
-import { shown, spaced } from "../numbers.js";
+import { inward, shown, spaced } from "../numbers.js";
 import { axis, band, COLORS, line, logAxis, plot } from "../plots.js";
 import { measureName } from "./figures.js";
 
@@ -36,6 +36,11 @@ function sweptValues({ parameter, bounds }, { intervals, nearest }) {
   return [...new Set([...values, ...marked])].sort((a, b) => a - b);
 }
 
+function written([low, high]) {
+  const digits = high - low > 1e-4 * high ? 6 : 12;
+  return [inward(low, 1, digits), inward(high, -1, digits)];
+}
+
 export function planView(session, onChange) {
   const options = session.example("plan");
   const editor = div("");
@@ -55,24 +60,43 @@ export function planView(session, onChange) {
   const isShared = (target) => session.sharesDelay && target.measure.includes("delay");
   const owner = (target) => (isShared(target) ? "All customers" : `Queue ${target.queue}`);
   const name = (target) =>
-    span("", isShared(target) ? owner(target) : queueName(target.queue - 1), `: ${measureName(target)}`);
+    span(
+      "",
+      isShared(target) ? owner(target) : queueName(target.queue - 1),
+      `: ${measureName(target)}`,
+    );
 
   function feasible({ vary, targets = [] }, result) {
     const [low, high] = result.ends.map((end) =>
-      end.limited_by === "target" ? end.binding.map((i) => `target ${i + 1}`).join(" and ") : LIMITS[end.limited_by],
+      end.limited_by === "target"
+        ? end.binding.map((i) => `target ${i + 1}`).join(" and ")
+        : LIMITS[end.limited_by],
     );
-    const range = result.intervals.map((ends) => ends.join(" to ")).join(", or ");
+    const range = result.intervals.map((ends) => written(ends).join(" to ")).join(", or ");
+    const [first, last] = written(result.interval);
+    const best =
+      { [result.interval[0]]: first, [result.interval[1]]: last }[result.best] ??
+      shown(result.best);
     const cost = result.cost === null ? "" : ` The least cost is ${shown(result.cost)}.`;
     const row = (target, i) => [
       span("", `${i + 1}. `, name(target)),
-      ...[target.at_most, result.ends[0].measures[i], result.measures[i], result.ends[1].measures[i]].map((x) => shown(x)),
+      ...[
+        target.at_most,
+        result.ends[0].measures[i],
+        result.measures[i],
+        result.ends[1].measures[i],
+      ].map((x) => shown(x)),
     ];
-    const at = [result.interval[0], result.best, result.interval[1]].map((x) => `At ${shown(x)}`);
+    const at = [first, best, last].map((x) => `At ${x}`);
     return [
       div(
         "verdict",
-        div("", element("strong", { className: "good" }, `${vary.parameter} from ${range}`), note(`The low end is set by ${low}, the high end by ${high}.${cost}`)),
-        button(`Use ${shown(result.best)}`, () => session.replace(result.system), "primary"),
+        div(
+          "",
+          element("strong", { className: "good" }, `${vary.parameter} from ${range}`),
+          note(`The low end is set by ${low}, the high end by ${high}.${cost}`),
+        ),
+        button(`Use ${best}`, () => session.replace(result.system), "primary"),
       ),
       targets.length && table(["Target", "At most", ...at], targets.map(row)),
     ];
@@ -86,8 +110,18 @@ export function planView(session, onChange) {
       shown(nearest.least_measures[i]),
     ];
     return [
-      div("verdict", element("strong", { className: "bad" }, `No ${vary.parameter} within the bounds meets every target`)),
-      table(["Target", "At most", `Nearest, at ${shown(nearest.value)}`, "Least on its own"], targets.map(row)),
+      div(
+        "verdict",
+        element(
+          "strong",
+          { className: "bad" },
+          `No ${vary.parameter} within the bounds meets every target`,
+        ),
+      ),
+      table(
+        ["Target", "At most", `Nearest, at ${shown(nearest.value)}`, "Least on its own"],
+        targets.map(row),
+      ),
     ];
   }
 
@@ -95,7 +129,9 @@ export function planView(session, onChange) {
     const [metric, own, field] = source(target);
     const { parameter } = vary;
     const values = sweptValues(vary, result);
-    const { rows } = (await ask(session.call("sweep", { metric, ...own, vary: [{ parameter, values }] }))).result;
+    const { rows } = (
+      await ask(session.call("sweep", { metric, ...own, vary: [{ parameter, values }] }))
+    ).result;
     const pick = (value) => [isShared(target) ? value : value[target.queue - 1]].flat()[0];
     const y = rows.map((row) => row.result && pick(row.result[field]));
     const limit = target.at_most;
@@ -103,14 +139,27 @@ export function planView(session, onChange) {
     const traces = [
       line(measureName(target), values, y, COLORS[isShared(target) ? 0 : target.queue - 1]),
       line("Target", ends, [limit, limit], "#c0262d", { dash: "dash", width: 1.4 }),
-      { name: "Feasible", x: [null], y: [null], mode: "markers", marker: { symbol: "square", size: 13, color: "#cdeed8" } },
+      {
+        name: "Feasible",
+        x: [null],
+        y: [null],
+        mode: "markers",
+        marker: { symbol: "square", size: 13, color: "#cdeed8" },
+      },
     ];
-    const shapes = result.intervals.map(([low, high]) => band(low, high, "rgba(34, 170, 85, 0.16)"));
+    const shapes = result.intervals.map(([low, high]) =>
+      band(low, high, "rgba(34, 170, 85, 0.16)"),
+    );
     const seen = [limit, ...y].filter((one) => one > 0);
     const [least, most] = [Math.min(...seen), Math.max(...seen)];
     const yaxis = target.measure.includes("exceedance")
-      ? logAxis(measureName(target), { range: [Math.max(least, limit * 1e-5) / 2, 2 * most].map(Math.log10), nticks: 7 })
-      : axis(measureName(target), { range: [0, 1.08 * Math.min(most, Math.max(4 * limit, 3 * least))] });
+      ? logAxis(measureName(target), {
+          range: [Math.max(least, limit * 1e-5) / 2, 2 * most].map(Math.log10),
+          nticks: 7,
+        })
+      : axis(measureName(target), {
+          range: [0, 1.08 * Math.min(most, Math.max(4 * limit, 3 * least))],
+        });
     card.show(plot(traces, { shapes, xaxis: axis(parameter, { range: ends }), yaxis }));
   }
 
@@ -125,7 +174,9 @@ export function planView(session, onChange) {
     const { result } = await ask(call);
     answerCard.show((result.feasible ? feasible : infeasible)(call.body, result));
     chartCards = call.body.targets.map((target) => {
-      const card = new Card(`${owner(target)}: ${measureName(target)}`, { wide: call.body.targets.length === 1 });
+      const card = new Card(`${owner(target)}: ${measureName(target)}`, {
+        wide: call.body.targets.length === 1,
+      });
       charts.append(card.node);
       card.run((askSweep) => drawChart(card, askSweep, call.body, target, result));
       return card;

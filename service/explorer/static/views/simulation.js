@@ -31,17 +31,36 @@ function intervals(result, moments) {
 
 function tails(levels, result, tail) {
   const traces = [0, 1].flatMap((i) => [
-    ...(tail ? [line(`Queue ${i + 1}, exact`, levels, tail.exceedance[i], COLORS[i], { width: 1.4 })] : []),
-    whiskers("simulated", levels, result.exceedance[i], result.half_width.exceedance[i], COLORS[i]),
+    ...(tail
+      ? [
+          {
+            ...line("Exact", levels, tail.exceedance[i], COLORS[4], { width: 1.4 }),
+            showlegend: !i,
+          },
+        ]
+      : []),
+    whiskers(
+      `Queue ${i + 1}`,
+      levels,
+      result.exceedance[i],
+      result.half_width.exceedance[i],
+      COLORS[i],
+    ),
   ]);
-  const node = plot(traces, { xaxis: axis("n (customers)"), yaxis: logAxis("P(length > n)", { range: [-6.3, 0.1], dtick: 1 }) });
-  node.style.height = "380px";
-  return node;
+  const yaxis = logAxis("P(length > n)", { range: [-5.3, 0.1], dtick: 1 });
+  return plot(traces, { xaxis: axis("n (customers)"), yaxis }, true);
 }
 
 export function simulationView(session) {
   const options = { seed: 1, steps: 20_000_000 };
-  const schema = session.optionsSchema("simulation", "method", "tolerance", "levels", "times", "quantiles");
+  const schema = session.optionsSchema(
+    "simulation",
+    "method",
+    "tolerance",
+    "levels",
+    "times",
+    "quantiles",
+  );
   const card = new Card("Simulation against the exact values", { wide: true, hidden: true });
   let simulated;
 
@@ -49,7 +68,7 @@ export function simulationView(session) {
     clearErrors();
     card.show();
     simulated = JSON.stringify(session.system);
-    const far = await exact(ask, session.call("tail", { quantiles: [0.99999] }));
+    const far = await exact(ask, session.call("tail", { quantiles: [0.9999] }));
     const levels = spaced(0, Math.max(3, ...(far?.quantiles.flat() ?? [30])), 16, { whole: true });
     const moments = await exact(ask, session.call("moments"));
     const tail = await exact(ask, session.call("tail", { levels }));
@@ -57,13 +76,22 @@ export function simulationView(session) {
     const run = `${result.steps.toLocaleString("en")} steps in ${result.replications} replications.`;
     card.show(
       div("cards", div("", intervals(result, moments)), tails(levels, result, tail)),
-      note(`${run} Each interval holds the true value with probability ${result.confidence}, so a few miss.`),
+      note(
+        `${run} Each interval holds the true value with probability ${result.confidence}, so a few miss.`,
+      ),
     );
   }
 
-  const start = div("buttons", button("Run the simulation", () => card.run(simulate), "primary"));
+  const start = div(
+    "buttons",
+    button("Run the simulation", () => card.run(simulate), "primary"),
+  );
   return {
-    node: div("cards", panel("Does a simulation agree?", form(schema, options, { onChange() {} }), start), card.node),
+    node: div(
+      "cards",
+      panel("Does a simulation agree?", form(schema, options, { onChange() {} }), start),
+      card.node,
+    ),
     refresh() {
       if (simulated !== JSON.stringify(session.system)) card.hide();
     },

@@ -28,24 +28,42 @@ function axisValues({ parameter, from, to, points }, index) {
 function curves([{ parameter, values }], rows, numbers, paths, field) {
   const traces = paths.slice(0, MAX_CURVES).map((path, i) => {
     const name = paths.length === 2 && path.startsWith(`${field}.${i}`) ? `Queue ${i + 1}` : path;
-    return line(name, values, numbers.map((row) => row.get(path) ?? null), COLORS[i % COLORS.length]);
+    return line(
+      name,
+      values,
+      numbers.map((row) => row.get(path) ?? null),
+      COLORS[i % COLORS.length],
+    );
   });
   const positive = traces.flatMap((trace) => trace.y).filter((y) => y > 0);
-  const steep = Math.max(...positive) > 1000 * Math.min(...positive);
+  const steep = Math.max(...positive) > 100 * Math.min(...positive);
   const half = (values[1] - values[0]) / 2 || 0;
-  const shapes = values.flatMap((x, i) => (rows[i].result ? [] : [band(x - half, x + half, "#fbe9e9")]));
+  const shapes = values.flatMap((x, i) =>
+    rows[i].result ? [] : [band(x - half, x + half, "#fbe9e9")],
+  );
   const xaxis = axis(parameter, { range: [values[0], values.at(-1)] });
-  return plot(traces, { shapes, xaxis, yaxis: (steep ? logAxis : axis)(field) });
+  return plot(traces, { shapes, xaxis, yaxis: (steep ? logAxis : axis)(field) }, true);
 }
 
 function map([first, second], numbers, path) {
-  const z = second.values.map((_, j) => first.values.map((_, i) => numbers[i * second.values.length + j].get(path) ?? null));
-  return plot([heatMap(first.values, second.values, z)], { xaxis: axis(first.parameter), yaxis: axis(second.parameter) });
+  const z = second.values.map((_, j) =>
+    first.values.map((_, i) => numbers[i * second.values.length + j].get(path) ?? null),
+  );
+  return plot(
+    [heatMap(first.values, second.values, z)],
+    { xaxis: axis(first.parameter), yaxis: axis(second.parameter) },
+    true,
+  );
 }
 
 export function sweepView(session, onChange) {
-  const metrics = session.model.metrics.filter((one) => one.takes_system && !NOT_OFFERED.includes(one.name));
-  const grid = { metric: "moments", vary: [{ parameter: "arrival_scale", from: 0.2, to: 1.4, points: 31 }] };
+  const metrics = session.model.metrics.filter(
+    (one) => one.takes_system && !NOT_OFFERED.includes(one.name),
+  );
+  const grid = {
+    metric: "moments",
+    vary: [{ parameter: "arrival_scale", from: 0.2, to: 1.4, points: 31 }],
+  };
   const [editor, optionsEditor] = [div(""), div("")];
   const card = new Card("Sweep", { wide: true });
   let drawn = {};
@@ -54,39 +72,84 @@ export function sweepView(session, onChange) {
   function drawForms() {
     const { parameters } = session;
     if (String(parameters) !== drawn.parameters) {
-      for (const one of grid.vary) if (!parameters.includes(one.parameter)) one.parameter = parameters[0];
-      const properties = { parameter: { enum: parameters.toReversed() }, from: NUMBER, to: NUMBER, points: NUMBER };
-      const vary = { items: { properties, required: Object.keys(properties) }, minItems: 1, maxItems: 2 };
+      for (const one of grid.vary)
+        if (!parameters.includes(one.parameter)) one.parameter = parameters[0];
+      const properties = {
+        parameter: { enum: parameters.toReversed() },
+        from: NUMBER,
+        to: NUMBER,
+        points: NUMBER,
+      };
+      const vary = {
+        items: { properties, required: Object.keys(properties) },
+        minItems: 1,
+        maxItems: 2,
+      };
       const choices = { parameter: parameters, metric: metrics.map((one) => one.name) };
-      editor.replaceChildren(form({ properties: { metric: {}, vary } }, grid, { onChange, choices }));
+      editor.replaceChildren(
+        form({ properties: { metric: {}, vary } }, grid, { onChange, choices }),
+      );
     }
     if (grid.metric !== drawn.metric) {
       options = session.example(grid.metric);
-      optionsEditor.replaceChildren(form(session.optionsSchema(grid.metric, "method", "tolerance"), options, { onChange }));
+      optionsEditor.replaceChildren(
+        form(session.optionsSchema(grid.metric, "method", "tolerance"), options, { onChange }),
+      );
     }
     drawn = { parameters: String(parameters), metric: grid.metric };
   }
 
-  function show(call, rows) {
+  function show(call, rows, field = chosen) {
     const { vary } = call.body;
-    const numbers = rows.map((row) => new Map([...leaves(row.result)].filter(([, x]) => typeof x === "number")));
+    const numbers = rows.map(
+      (row) => new Map([...leaves(row.result)].filter(([, x]) => typeof x === "number")),
+    );
     const paths = [...new Set(numbers.flatMap((row) => [...row.keys()]))];
     const group = (path) => (vary.length === 1 ? path.replace(/(\.\d+)+$/, "") : path);
     const fields = [...new Set(paths.map(group))];
     const missing = rows.filter((row) => !row.result);
     const marked = `${missing.length} of ${rows.length} points have no result (${[...new Set(missing.map((row) => row.status))].join(", ")}).`;
     if (!fields.length) return card.show(note(marked));
-    if (!fields.includes(chosen)) chosen = fields[0];
-    const select = choice(fields, chosen, (field) => show(call, rows, (chosen = field)), String);
-    const save = async (ask) => download("sweep.csv", await ask(call, { csv: true, aside: true }), "text/csv");
-    const picker = div("fields", element("label", { className: "field" }, element("span", { className: "label" }, "Figure"), select));
-    const drawing = vary.length === 1 ? curves(vary, rows, numbers, paths.filter((path) => group(path) === chosen), chosen) : map(vary, numbers, chosen);
-    drawing.style.height = "380px";
-    card.show(div("verdict", picker, button("Download CSV", () => card.run(save))), drawing, missing.length && note(marked));
+    chosen = fields.includes(field) ? field : fields[0];
+    const select = choice(fields, chosen, (picked) => show(call, rows, picked), String);
+    const save = async (ask) =>
+      download("sweep.csv", await ask(call, { csv: true, aside: true }), "text/csv");
+    const picker = div(
+      "fields",
+      element(
+        "label",
+        { className: "field" },
+        element("span", { className: "label" }, "Figure"),
+        select,
+      ),
+    );
+    const drawing =
+      vary.length === 1
+        ? curves(
+            vary,
+            rows,
+            numbers,
+            paths.filter((path) => group(path) === chosen),
+            chosen,
+          )
+        : map(vary, numbers, chosen);
+    card.show(
+      div(
+        "verdict",
+        picker,
+        button("Download CSV", () => card.run(save)),
+      ),
+      drawing,
+      missing.length && note(marked),
+    );
   }
 
   async function draw(ask) {
-    const call = session.call("sweep", { metric: grid.metric, ...options, vary: grid.vary.map(axisValues) });
+    const call = session.call("sweep", {
+      metric: grid.metric,
+      ...options,
+      vary: grid.vary.map(axisValues),
+    });
     show(call, (await ask(call)).result.rows);
   }
 
