@@ -1,5 +1,7 @@
 """Adds a slot's arrivals to an array of probabilities, with no subtraction."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
@@ -15,9 +17,13 @@ class _Line:
     def __init__(self, kernel: Reals) -> None:
         self.kernel = kernel
         self.used = np.flatnonzero(kernel).tolist()
-        self.band = np.zeros((_BLOCK, _BLOCK + len(kernel) - 1))
+
+    @cached_property
+    def band(self) -> Reals:
+        band = np.zeros((_BLOCK, _BLOCK + len(self.kernel) - 1))
         for row in range(_BLOCK):
-            self.band[row, row : row + len(kernel)] = kernel[::-1]
+            band[row, row : row + len(self.kernel)] = self.kernel[::-1]
+        return band
 
     def __call__(self, values: Reals) -> Reals:
         """Along the first axis. The result is laid out in memory as `values` is."""

@@ -21,7 +21,7 @@ from solvers.chains.methods import TAIL_RARITY, chain_method, joint_seconds, lea
 from solvers.chains.reach import arrival_growth, length_reach
 from solvers.chains.rules import Lengths, Move, moves_seen_from
 from solvers.chains.stationary import Chain, Question, Truncations, truncations
-from solvers.chains.stepping import Walk, Window, event_rate, poisson_weights, read
+from solvers.chains.stepping import Reading, Walk, Window, event_rate, poisson_weights, read
 from solvers.chains.transient import step_seconds
 from solvers.metrics.delay import Delay, DelayOptions
 from solvers.numerics.arrays import EPSILON, Reals, Values
@@ -36,7 +36,7 @@ class _Sojourn:
             seen = moves_seen_from(chains.rules, queue, own, other, position)
             return [move for move in seen if move.step[0] <= 0]
 
-        rules, negligible = replace(chains.rules, moves=moves), math.exp(-law.depth - 5)
+        rules, negligible = replace(chains.rules, moves=moves), math.exp(-law.depth - 10)
         rows = law.rows(law.reach)
         found = (rows if law.queue == queue else rows.T)[None]
         if chains.batches is None:
@@ -52,12 +52,16 @@ class _Sojourn:
         walk = Walk(rules, others, negligible)
         self.rate, self.slotted = walk.rate, chains.system.slotted
         leaving = []
+        self.neglected = math.exp(-law.depth)
         while window.mass.size:
             progress.checkpoint()
             mass, (place, other) = window
             leaving.append(0.0 if place else mass[:, 0].sum())
             window = window if place else Window(mass[:, 1:], (1, other))
-            if window.mass.size and (window := read(window, negligible)[0]).mass.size:
+            if window.mass.size:
+                window, readings = read(window, negligible)
+                self.neglected += readings[Reading.DROPPED]
+            if window.mass.size:
                 window = walk.step(window)
         self.below = np.cumsum(leaving)
         self.above = np.append(np.cumsum(leaving[:0:-1])[::-1], 0.0)
@@ -101,25 +105,26 @@ def _delay(system: System, options: DelayOptions) -> Question[Solution[Delay]]:
     }
 
     def measure(law: LevelLaw) -> list[Values]:
-        means, steps = np.zeros((2, 2))
+        means, steps, neglected = np.zeros((3, 2))
         exceedances = np.zeros((2, len(options.times)))
         quantiles = np.zeros((2, len(options.quantiles)))
         for queue in queues:
             sojourn = _Sojourn(chains, law, queue)
             means[queue], steps[queue] = sojourn.mean, len(sojourn.above)
+            neglected[queue] = sojourn.neglected
             exceedances[queue] = [*map(sojourn.exceedance, options.times)]
             quantiles[queue] = [*map(sojourn.quantile, options.quantiles)]
-        return [means, exceedances, quantiles, steps]
+        return [means, exceedances, quantiles, steps, neglected]
 
     def conclude(
         law: LevelLaw, values: Sequence[Values], changes: Sequence[Values]
     ) -> Solution[Delay]:
         ledger = ErrorLedger(options.tolerance)
-        means, exceedances, quantiles, steps = values
+        means, exceedances, quantiles, steps, neglected = values
         rounding = 4 * law.rounding + EPSILON * steps.max()
         ledger.add(means, changes[0] + rounding * means)
         ledger.add(quantiles, changes[2] + rounding * quantiles)
-        errors = changes[1] + rounding * exceedances + math.exp(-law.depth)
+        errors = changes[1] + rounding * exceedances + neglected[:, None]
         exceedances = ledger.probabilities("exceedance", exceedances, errors, TAIL_FLOOR)
         fields = {"mean": means, "exceedance": exceedances, "quantiles": quantiles}
         for queue in {0, 1}.difference(queues):

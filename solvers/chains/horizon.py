@@ -9,14 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from solvers.chains.reach import growth, tilt_of_equal_work
-from solvers.chains.rules import Rules, moves_seen_from
+from solvers.chains.rules import BUSY, Rules, service_speed
 from solvers.chains.stepping import event_rate
 from solvers.numerics.arrays import Reals
 from solvers.schema import Pair
 from solvers.system import System
 
 _TILTS = np.geomspace(1e-12, 40, 160)
-_BUSY = np.array(2)
 
 
 class Horizon:
@@ -27,12 +26,10 @@ class Horizon:
         self.rate = event_rate(rules)
 
     def _line(self, queue: int, pooled: bool) -> tuple[Reals, Reals]:
-        """For each tilt of a queue, or of all the work: the exponent at the start, and its growth."""
+        """By tilt of a queue, or of all the work: the exponent at the start, and its growth."""
         other = tilt_of_equal_work(self.rules, queue, _TILTS) if pooled else 0 * _TILTS
         start = _TILTS * self.initial[queue] + other * self.initial[1 - queue]
-        return start, np.nan_to_num(
-            growth(self.rules, queue, _TILTS, other), nan=1e200, posinf=1e200
-        )
+        return start, _finite(growth(self.rules, queue, _TILTS, other))
 
     @cached_property
     def _own_lines(self) -> list[tuple[Reals, Reals]]:
@@ -45,7 +42,7 @@ class Horizon:
     @cached_property
     def _switching(self) -> list[float]:
         """The rate at which the server leaves each position, if it has more than one."""
-        moves = (self.rules.moves(_BUSY, _BUSY, one) for one in range(self.rules.positions))
+        moves = (self.rules.moves(BUSY, BUSY, one) for one in range(self.rules.positions))
         return [float(move.rate) for some in moves for move in some if move.switches]
 
     def settling_time(self, depth: float) -> float:
@@ -90,12 +87,12 @@ class Horizon:
 
         def spread(queue: int) -> Reals:
             rising = self._own_lines[queue][1]
-            falling = np.fmin(growth(self.rules, queue, -_TILTS, 0 * _TILTS), 1e200)
+            falling = _finite(growth(self.rules, queue, -_TILTS, 0 * _TILTS))
             up, down = (
                 np.min((depth + times[:, None] * rates) / _TILTS, axis=1)
                 for rates in (rising, falling)
             )
-            return np.asarray(up + down)
+            return np.asarray(np.maximum(up + down, 0))
 
         if self.rules.relabels:
             total = highest(*self._work_lines[0])
@@ -131,9 +128,7 @@ class Horizon:
         return first, second
 
     def _own_drain_time(self, queue: int, position: int) -> float:
-        home = queue if self._switching else 0
-        moves = moves_seen_from(self.rules, queue, _BUSY, _BUSY, home)
-        speed = sum(float(move.rate) for move in moves if move.step[0] < 0)
+        speed = service_speed(self.rules, queue, queue if self._switching else 0)
         backlog = float(self.initial[queue])
         if self._switching:
             speed *= self._switching[1 - queue] / sum(self._switching)
@@ -141,6 +136,11 @@ class Horizon:
                 backlog += speed / self._switching[position]
         stable = queue + 1 not in self.system.unstable_queues
         return _drained(backlog, speed * (1 - self.system.queue_loads[queue]) if stable else 0.0)
+
+
+def _finite(rates: Reals) -> Reals:
+    """Makes the tilts at which a rate is out of range useless for any bound."""
+    return np.where(np.isfinite(rates), rates, 1e100)
 
 
 def _drained(backlog: float, speed: float) -> float:

@@ -80,7 +80,7 @@ class LevelLaw:
     @property
     def local_rounding(self) -> float:
         """The relative error of the law of the phase at a given level."""
-        return self.error + EPSILON * (20 + self.sources.shape[1])
+        return float(self.error + EPSILON * (20 + self.sources.shape[1]))
 
     @property
     def rounding(self) -> float:
@@ -89,15 +89,17 @@ class LevelLaw:
         repeats = (second @ self._visits).sum() / second.sum() if second.any() else 1.0
         return float((self.error + 4 * EPSILON) * 2 * repeats + self.local_rounding)
 
-    def transform(self, level_argument: complex) -> Values:
-        """E[z^level; the other length]."""
-        sources = level_argument ** np.arange(1, len(self.sources)) @ self.sources[1:]
+    def transform(self, level_argument: complex) -> tuple[Values, Reals]:
+        """E[z^level; the other length], and its rounding error apart from the normalization's."""
+        powers = level_argument ** np.arange(1, len(self.sources))
+        values, sizes = powers @ self.sources[1:], np.abs(powers) @ self.sources[1:]
         if len(self.ratios):
-            powers = level_argument ** np.arange(1, len(self.ratios) + 1)
-            ratio = np.tensordot(powers.real, self.ratios, 1)
-            ratio = ratio + 1j * np.tensordot(powers.imag, self.ratios, 1)
-            sources = np.linalg.solve(np.eye(len(ratio)) - ratio.T, sources)
-        return self._scaled(self.sources[0] + sources)
+            parts = np.tensordot([powers.real, powers.imag, np.abs(powers)], self.ratios, 1)
+            inverse = np.linalg.inv(np.eye(len(values)) - parts[0] - 1j * parts[1])
+            values = values @ inverse
+            sizes = (sizes + np.abs(values) @ parts[2]) @ np.abs(inverse)
+        errors = self.local_rounding * self._scaled(self.sources[0] + sizes)
+        return self._scaled(self.sources[0] + values), errors
 
     def rows(self, count: int) -> Reals:
         """The joint probabilities of the first `count` levels."""

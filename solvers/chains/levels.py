@@ -20,6 +20,8 @@ from solvers.numerics.arrays import EPSILON, Reals
 MAX_BLOCK_ENTRIES = 16_000_000
 # How far past its predicted number of rounds the iteration for G may go.
 _PATIENCE = 3
+# Two depths may cut the batches alike, so that cut must not show.
+_BATCH_MARGIN = 6
 
 
 @dataclass(frozen=True)
@@ -40,10 +42,12 @@ class LevelChain:
 
     @property
     def rise(self) -> int:
-        return self._largest_batch(self.queue)
+        return max(1, self._largest_batch(self.queue))
 
     def _largest_batch(self, queue: int) -> int:
-        return 1 if self.batches is None else self.batches.largest(queue, self.depth)
+        return (
+            1 if self.batches is None else self.batches.largest(queue, self.depth + _BATCH_MARGIN)
+        )
 
     @property
     def _passage_seconds(self) -> tuple[float, float]:
@@ -94,7 +98,7 @@ class LevelChain:
     def _blocks(self, level: int) -> Reals:
         """The rates from `level`, by change of level (from -1 on), phase and next phase."""
         positions, lengths = self.rules.positions, np.arange(self.cap + 1)
-        steps = np.zeros((3, self.cap + 1, positions, self.cap + 1, positions))
+        steps: Reals = np.zeros((3, self.cap + 1, positions, self.cap + 1, positions))
         for position in range(positions):
             for move in moves_seen_from(self.rules, self.queue, np.array(level), lengths, position):
                 after = np.clip(lengths + move.step[1], 0, self.cap)
@@ -103,7 +107,7 @@ class LevelChain:
         steps = steps.reshape(3, self.phases, self.phases)
         if self.batches is None:
             return steps
-        masses = self.batches.masses(self.depth)
+        masses = self.batches.masses(self.depth + _BATCH_MARGIN)
         blocks = np.zeros((self.rise + 2, self.phases, self.phases))
         for size, row in enumerate(masses.T if self.queue else masses):
             if row.any():
@@ -116,7 +120,7 @@ def _capped_additions(masses: Reals, cap: int) -> Reals:
     """The matrix that adds a batch to a length, which stops at `cap`."""
     masses = np.concatenate((masses, np.zeros(cap + 1)))
     lengths = np.arange(cap + 1)
-    matrix = np.triu(masses[lengths - lengths[:, None]])
+    matrix: Reals = np.triu(masses[lengths - lengths[:, None]])
     matrix[:, cap] = np.cumsum(masses[::-1])[::-1][cap::-1]
     return matrix
 

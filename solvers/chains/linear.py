@@ -56,7 +56,9 @@ def _reached_from_everywhere(rates: Reals, state: int) -> bool:
 def stationary_vector(rates: Reals) -> Reals:
     """The stationary law of a chain with one recurrent class; other states may be transient."""
     states = np.arange(len(rates))
-    anchor = next((state for state in states if _reached_from_everywhere(rates, state)), None)
+    anchor = next(
+        (state for state in states.tolist() if _reached_from_everywhere(rates, state)), None
+    )
     if anchor is None:
         raise FloatingPointError("underflow has cut the chain in two")
     rest = states != anchor

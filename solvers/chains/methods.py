@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solvers import progress
-from solvers.accuracy import TAIL_FLOOR, ErrorLedger
+from solvers.accuracy import PROBABILITY_FLOOR, TAIL_FLOOR, ErrorLedger
 from solvers.answer import Caveat, Solution
 from solvers.chains.law import LevelLaw, listing_seconds
 from solvers.chains.linear import product_seconds
@@ -29,7 +29,7 @@ from solvers.numerics.estimate import Estimate
 from solvers.schema import Options, Pair
 from solvers.system import System
 
-MAX_LISTED_LEVELS = 10_000_000
+MAX_LISTED_LEVELS = 4_000_000
 MAX_JOINT_ENTRIES = 8_000_000
 TAIL_RARITY = -math.log(TAIL_FLOOR)
 # A probability this close to a quantile counts as reaching it: P(empty) = 1/2 is the median.
@@ -117,7 +117,7 @@ def least_reaching(below: Reals, above: Reals, quantiles: Sequence[float]) -> Re
     wanted = np.array(quantiles)
     from_below = np.searchsorted(below, wanted * (1 - _TIE))
     from_above = np.searchsorted(-above, -(1 - wanted) * (1 + _TIE))
-    return np.where(wanted < 0.5, from_below, from_above).astype(float)
+    return np.asarray(np.where(wanted < 0.5, from_below, from_above), float)
 
 
 def _tail(system: System, options: TailOptions) -> Question[Solution[Tail]]:
@@ -161,7 +161,7 @@ def _tail(system: System, options: TailOptions) -> Question[Solution[Tail]]:
     def seconds(chain: Chain) -> float:
         if chain.reach > MAX_LISTED_LEVELS:
             return math.inf
-        return listing_seconds(chain.phases, chain.rise, chain.reach)
+        return listing_seconds(chain.phases, chain.rise, chain.reach) + 6e-8 * chain.reach
 
     rarity = max(
         max(_finite_decays(system)) * (max(options.levels, default=-1) + 1),
@@ -172,25 +172,25 @@ def _tail(system: System, options: TailOptions) -> Question[Solution[Tail]]:
 
 def _transform(system: System, options: TransformOptions) -> Question[Solution[Transform]]:
     def measure(law: LevelLaw) -> list[Values]:
-        values, sizes = [], []
+        values, errors = [], []
         for own, other in zip(*_by_queue(law, *options.coordinates()), strict=True):
             progress.checkpoint()
-            by_length = law.transform(own)
+            by_length, rounding = law.transform(own)
             powers = other ** np.arange(len(by_length))
             values.append(by_length @ powers)
-            sizes.append(law.transform(abs(own)).real @ np.abs(powers))
-        return [np.array(values), np.array(sizes)]
+            errors.append(rounding @ np.abs(powers))
+        return [np.array(values), np.array(errors)]
 
     def conclude(
         law: LevelLaw, values: Sequence[Values], changes: Sequence[Values]
     ) -> Solution[Transform]:
         ledger = ErrorLedger(options.tolerance)
-        errors = changes[0] + law.rounding * values[1]
-        ledger.add(np.maximum(np.abs(values[0]), 1e-4 * values[1]), errors)
+        errors = changes[0] + values[1] + law.rounding * np.abs(values[0])
+        ledger.add(values[0], errors, PROBABILITY_FLOOR)
         return ledger.solution(options.result(values[0]))
 
     def seconds(chain: Chain) -> float:
-        solving = 4 * product_seconds(chain.phases) if chain.rise else 0.0
+        solving = 10 * product_seconds(chain.phases) if chain.rise else 0.0
         return len(options.points) * (2e-4 + solving + 4e-9 * (1 + chain.rise) * chain.phases**2)
 
     return Question(system, options.tolerance, measure, conclude, measure_seconds=seconds)
@@ -199,11 +199,17 @@ def _transform(system: System, options: TransformOptions) -> Question[Solution[T
 def chain_method(
     question: Callable[[System, OptionsT], Question[Solution[ResultT]]],
 ) -> Method[System, OptionsT, ResultT]:
+    def obstacle(system: System, options: OptionsT) -> str | None:
+        # Planning takes a millisecond, which `auto` should spend only if it needs a fallback.
+        if (cause := why_no_chain(system)) or options.method == "auto":
+            return cause
+        return question(system, options).obstacle
+
     return Method(
         "chain",
         solve=lambda system, options: question(system, options).answer(),
         seconds=lambda system, options: question(system, options).seconds,
-        obstacle=lambda system, options: why_no_chain(system) or question(system, options).obstacle,
+        obstacle=obstacle,
     )
 
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from solvers.chains.rules import Rules, moves_seen_from
+from solvers.chains.rules import BUSY, Rules, moves_seen_from
 from solvers.laws.arrivals import ArrivalLaw
 from solvers.numerics.arrays import Reals
 from solvers.system import System
@@ -17,7 +17,6 @@ _COARSE_TILTS = np.geomspace(1e-18, 72, 40)
 _FINE_STEPS = (_COARSE_TILTS[1] / _COARSE_TILTS[0]) ** np.linspace(0, 1, 24)
 _BATCH_TILTS = np.geomspace(1e-7, 72, 100)
 _OTHER_TILT_FRACTIONS = np.linspace(0, 1, 5)[:, None]
-_BUSY = np.array(2)
 
 
 def _batch_growth(batches: ArrivalLaw, queue: int, own: Reals, other: Reals) -> Reals:
@@ -27,16 +26,17 @@ def _batch_growth(batches: ArrivalLaw, queue: int, own: Reals, other: Reals) -> 
     return np.where(excess * (own + other) >= 0, np.log1p(excess), np.nan)
 
 
-def growth(rules: Rules, queue: int, own: Reals, other: Reals) -> Reals:
+def growth(rules: Rules, queue: int, own: Reals, other: Reals, alone: bool = False) -> Reals:
     """The rate at which E[exp(own x length of `queue` + other x the other's)] grows.
 
-    It holds while both queues are busy, and is NaN or infinite where the expectation diverges.
+    It holds while both queues are busy, or only `queue` if it is `alone`. It is NaN or infinite
+    where the expectation diverges.
     """
     own, other = np.broadcast_arrays(own, other)
     gains, switching = [], []
     with np.errstate(all="ignore"):  # see the last sentence above
         for position in range(rules.positions):
-            moves = moves_seen_from(rules, queue, _BUSY, _BUSY, position)
+            moves = moves_seen_from(rules, queue, BUSY, np.array(0) if alone else BUSY, position)
             tilts = [(move.rate, move.step[0] * own + move.step[1] * other) for move in moves]
             gains.append(sum(rate * np.expm1(tilt) for rate, tilt in tilts))
             switching.append(sum(move.rate for move in moves if move.switches))
@@ -71,7 +71,8 @@ def tilt_of_equal_work(rules: Rules, queue: int, own: Reals) -> Reals:
     if ratio == 1:
         return own
     with np.errstate(divide="ignore"):  # infinite where no tilt is large enough
-        return np.minimum(-np.log1p(np.maximum(ratio * np.expm1(-own), -1)), _COARSE_TILTS[-1])
+        tilts: Reals = -np.log1p(np.maximum(ratio * np.expm1(-own), -1))
+    return tilts.clip(max=_COARSE_TILTS[-1])
 
 
 def decay(system: System, rules: Rules, queue: int) -> float:
@@ -83,7 +84,8 @@ def decay(system: System, rules: Rules, queue: int) -> float:
 
     def last_stable(tilts: Reals) -> float:
         other = _OTHER_TILT_FRACTIONS * tilt_of_equal_work(rules, queue, tilts)
-        stable = np.flatnonzero((growth(rules, queue, tilts, other) <= 0).any(axis=0))
+        rates = growth(rules, queue, tilts, other, alone=not system.rates[1 - queue])
+        stable = np.flatnonzero((rates <= 0).any(axis=0))
         unbroken = stable[stable - stable[:1] == np.arange(len(stable))]
         return float(tilts[unbroken[-1] if len(unbroken) else 0])
 

@@ -16,15 +16,17 @@ from solvers.models.gps.system import GpsSystem
 from solvers.models.parallel.system import ParallelSystem
 from solvers.models.shorter_queue_polling.system import ShorterQueueSystem
 from solvers.models.time_limited_polling.system import TimeLimitedSystem
-from solvers.numerics.arrays import Reals
+from solvers.numerics.arrays import Values
 from solvers.schema import Pair
 from solvers.system import System
 
 Lengths: TypeAlias = NDArray[np.int64]
+BUSY: Lengths = np.array(2)
+"""A length that stands for any from which a queue cannot empty in one move."""
 
 
 class Move(NamedTuple):
-    rate: Reals | float
+    rate: Values | float
     """In each state asked about; in a slotted model, a probability."""
     step: Pair[int] = (0, 0)
     switches: bool = False
@@ -59,7 +61,7 @@ def rules_of(system: System) -> Rules:
     raise MethodUnavailableError(f"{type(system).__name__} has no chain rules", field="method")
 
 
-def _shares(weight: float, first: Lengths, second: Lengths) -> Pair[Reals]:
+def _shares(weight: float, first: Lengths, second: Lengths) -> Pair[Values]:
     """How a server that never idles beside work divides itself."""
     return (
         (first > 0) * np.where(second > 0, weight, 1.0),
@@ -153,6 +155,12 @@ def _shorter_queue(system: ShorterQueueSystem) -> Rules:
         ]
 
     return Rules(moves, pooled_speeds=(system.service_rate,) * 2, relabels=True)
+
+
+def service_speed(rules: Rules, queue: int, position: int = 0) -> float:
+    """The rate of completions at `queue` while both queues are busy."""
+    moves = moves_seen_from(rules, queue, BUSY, BUSY, position)
+    return sum(float(move.rate) for move in moves if move.step[0] < 0)
 
 
 def moves_seen_from(

@@ -17,7 +17,7 @@ from solvers import progress
 from solvers.chains.law import LevelLaw
 from solvers.chains.levels import LevelChain
 from solvers.chains.reach import BatchReach, decay, length_reach
-from solvers.chains.rules import rules_of, why_no_chain
+from solvers.chains.rules import rules_of, service_speed, why_no_chain
 from solvers.chains.visits import VisitChain
 from solvers.errors import LimitError
 from solvers.numerics.arrays import Values
@@ -31,6 +31,8 @@ _MARGIN = 5.0
 _LEAST_DIGITS_DEPTH = math.log(1e3)
 _BEST_TOLERANCE = 1e-15
 _MAX_REFINEMENTS = 3
+_LONGEST_STRIDE = 35.0
+_WORST_ROUNDING = 1e-8
 
 Chain: TypeAlias = LevelChain | VisitChain
 
@@ -50,7 +52,7 @@ class Truncations:
         system = self.system
         sizes = [*system.queue_loads, *(system.rates if system.slotted else ())]
         rarest = min((size for size in sizes if size), default=1.0)
-        return _MARGIN - math.log(rarest * (1 - system.load))
+        return _MARGIN - math.log(rarest) - math.log(1 - system.load)
 
     def at(self, depth: float) -> Chain:
         if self.rules.relabels:
@@ -60,9 +62,9 @@ class Truncations:
 
     def _with_level(self, queue: int, depth: float) -> LevelChain:
         own, other = self.decays[queue], self.decays[1 - queue]
-        speeds = self.rules.pooled_speeds or (1.0, 1.0)
+        speeds = self.rules.pooled_speeds or [service_speed(self.rules, one) for one in (0, 1)]
         # G settles as the level drains or as the other queue forgets its start, whichever is first.
-        forgetting = min(other, 1.0) * min(speeds[1 - queue] / speeds[queue], 1.0)
+        forgetting = min(other, 1.0) * speeds[1 - queue] / (max(speeds) or 1.0)
         draining = -math.log(self.system.load) if self.system.load else math.inf
         rounds = 6 + max(depth, 32) / (draining + forgetting)
         cap, reach = length_reach(other, depth), length_reach(own, depth) + 1
@@ -125,7 +127,7 @@ class Question(Generic[OutcomeT]):
 
     @property
     def seconds(self) -> float:
-        return min(self._plan[1], MAX_SECONDS)
+        return self._plan[1]
 
     @property
     def obstacle(self) -> str | None:
@@ -157,10 +159,13 @@ class Question(Generic[OutcomeT]):
                 for one, other in zip(deep, shallow, strict=True)
             ]
             outcome = self.conclude(law, deep, changes)
-            attainable = self.conclude(law, deep, [0 * one for one in changes]).relative_error
-            if outcome.relative_error <= max(self.tolerance, 4 * attainable):
+            rounding = self.conclude(law, deep, [0 * one for one in changes]).relative_error
+            if outcome.relative_error <= max(self.tolerance, min(4 * rounding, _WORST_ROUNDING)):
                 break
-            shallow, depth = deep, depth + _STEP * (1 + refinement)
+            # A value far smaller than foreseen takes one long stride, and then a step to check it.
+            missing = math.log(outcome.relative_error / max(self.tolerance, _BEST_TOLERANCE))
+            stride = _STEP if refinement else min(max(missing, _STEP), _LONGEST_STRIDE)
+            shallow, depth = deep, depth + stride
             spent += self._seconds(depth)
             if spent > MAX_SECONDS:
                 break

@@ -21,8 +21,11 @@ from solvers.numerics.arrays import Reals, Values
 from solvers.schema import Pair
 
 LEAP = 32
+DUST = 0.1
+"""Where the queues swap, a step may also drop this fraction of a negligible mass unrecorded."""
 MAX_CELLS = 12_000_000
 _FAR = LEAP + 1
+_CACHED_CELLS = 30_000
 _LEAST_FAR_CELLS = 20_000
 # Below this, the probability at the edge of a window cannot be told from a transform's rounding.
 _FOURIER_NOISE = 2e-17
@@ -60,7 +63,7 @@ def event_rate(rules: Rules) -> float:
 
 
 def poisson_weights(mean: float) -> tuple[int, Reals]:
-    """The first count worth keeping, and the probabilities from there on; the rest is below 1e-30."""
+    """The first count worth keeping, and the probabilities from there on; 1e-30 is left out."""
     mode, spread = int(mean), int(12 * math.sqrt(mean)) + 30
     start = max(mode - spread, 0)
     below = np.cumprod(np.arange(mode, start, -1) / mean)[::-1] if mode else ()
@@ -178,18 +181,26 @@ class Walk:
         if left <= 1:
             low, high = (0, 0), (max(right + 1, top), top + 1)
         moved = _blank(1, low, high)
-        first, second = np.arange(left, right)[:, None], np.arange(bottom, top)
-        idle = int(left == 0)
-        for move in self.rules.moves(first, second, 0):
-            flow = move.rate * mass
-            if not move.swaps:
-                skip = idle if move.step[0] < 0 else 0
-                _add(moved, 0, flow[skip:], left + skip + move.step[0], bottom + move.step[1])
-            elif left <= 1:
-                _add(moved, 0, flow[idle : idle + 1].T, bottom, 0)
-        moved.mass[:] *= 1 / self.rate
-        if idle:  # an idle server's events change nothing
-            _add(moved, 0, mass[:1, :1] * self._by_region[0, 0, 0][-1].rate, 0, 0)
+        second = np.arange(bottom, top)
+        if left == 0:  # only the idle state has any mass here
+            for rate, step, *_ in self._by_region[0, 0, 0]:
+                _add(moved, 0, rate * mass[:1, :1], *step)
+        dust = DUST * self.negligible / mass.size
+        rows = max(_CACHED_CELLS // len(second), 1)
+        for start in range(max(left, 1), right, rows):
+            part = mass[start - left : start - left + rows]
+            # The total has a far narrower law than either length, so much of a row is negligible.
+            columns = np.flatnonzero(part.max(axis=0) > dust)
+            if not len(columns):
+                continue
+            used = slice(columns[0], columns[-1] + 1)
+            part, lengths = part[:, used] / self.rate, second[used]
+            first = np.arange(start, start + len(part))[:, None]
+            for rate, step, _, swaps in self.rules.moves(first, lengths, 0):
+                if not swaps:
+                    _add(moved, 0, rate * part, start + step[0], lengths[0] + step[1])
+                elif start == 1:
+                    _add(moved, 0, (rate * part)[:1].T, lengths[0], 0)
         return moved
 
     def step(self, window: Window) -> Window:

@@ -21,6 +21,7 @@ from solvers.chains.horizon import Horizon
 from solvers.chains.reach import BatchReach
 from solvers.chains.rules import rules_of
 from solvers.chains.stepping import (
+    DUST,
     LEAP,
     MAX_CELLS,
     Reading,
@@ -35,7 +36,10 @@ from solvers.numerics.arrays import EPSILON, Reals
 from solvers.schema import Pair
 from solvers.system import System
 
-MAX_SECONDS = 120.0
+MAX_SECONDS = 300.0
+MAX_BATCH_ENTRIES = 1_000_000
+MEAN_FLOOR = 1e-70
+"""A smaller mean has its error measured against this."""
 
 _LOOSER_TOLERANCES = (1e-6, 1e-3)
 _STATIONARY_SECONDS = 0.02
@@ -71,7 +75,8 @@ class Course:
     def _depth(self) -> float:
         system = self.horizon.system
         rarest = min((rate / self.horizon.rate for rate in system.rates if rate), default=1.0)
-        return math.log(30 / (max(self.tolerance, EPSILON) * min(PROBABILITY_FLOOR, rarest)))
+        smallest = min(PROBABILITY_FLOOR, max(rarest, MEAN_FLOOR))
+        return math.log(30 / (max(self.tolerance, EPSILON) * smallest))
 
     @cached_property
     def settling_time(self) -> float:
@@ -97,7 +102,7 @@ class Course:
     @cached_property
     def _batches(self) -> BatchReach | None:
         law = self.horizon.rules.batches
-        return None if law is None else BatchReach(law)
+        return BatchReach(law) if law is not None and self._steps else None
 
     @cached_property
     def seconds(self) -> float:
@@ -105,6 +110,12 @@ class Course:
         if self._batches is not None:
             first, second = (self._batches.largest(queue, self._step_depth) for queue in (0, 1))
             shape = first + 1, second + 1
+            if math.prod(shape) > MAX_BATCH_ENTRIES:
+                raise LimitError(
+                    f"a slot's arrivals reach about {first:.3g} and {second:.3g}, and transient "
+                    f"takes at most {MAX_BATCH_ENTRIES:,} pairs of batch sizes",
+                    field="system.arrivals",
+                )
         times = np.append(_SAMPLES, 1) * self._steps / self.horizon.rate
         widths = self.horizon.widths(times, self._step_depth)
         if np.max((widths[0] + shape[0]) * (widths[1] + shape[1])) * rules.positions > MAX_CELLS:
@@ -122,7 +133,7 @@ class Course:
         stepping = self._steps * float(np.mean([*map(step, *widths)][:-1]))
         mixing = len(self._stepped) * (3e-5 + 5e-7 * math.sqrt(self._steps))
         settled = len(self._stepped) < len(self.times)
-        return 2e-3 + stepping + mixing + settled * _STATIONARY_SECONDS
+        return 2e-3 + 2e-7 * math.prod(shape) + stepping + mixing + settled * _STATIONARY_SECONDS
 
     def follow(self, position: int, stationary: Stationary) -> tuple[Reals, Reals]:
         """For each time: the two means, the three chances of being empty, and their errors."""
@@ -158,6 +169,8 @@ class Course:
         steps = np.arange(len(readings))
         values = readings[:, _VALUES] / readings[:, Reading.MASS, None]
         lost = np.cumsum(readings[:, Reading.DROPPED])
+        if rules.relabels:  # single states are dropped too
+            lost += steps * negligible * DUST
         if rules.batches is not None and batches is not None:
             lost += steps * negligible * np.sum(np.array(batches.shape) <= rules.batches.largest)
         rounding = EPSILON * (4 + steps[:, None]) * np.abs(values)
@@ -176,13 +189,14 @@ def plan(system: System, initial: Pair[int], times: Sequence[float], tolerance: 
 
 
 def _refusal(course: Course, settling_time: float) -> LimitError:
-    asked = latest = float(course.times[course.times < settling_time].max(initial=0.0))
-    for _ in range(300):
-        latest /= 2
-        if Course(course.horizon, np.array([latest]), course.tolerance).seconds <= MAX_SECONDS:
-            break
-    else:
-        latest = 0.0
+    asked = float(course.times[course.times < settling_time].max(initial=0.0))
+    latest, low, high = 0.0, 0.5 / course.horizon.rate, asked
+    for _ in range(12):
+        middle = math.sqrt(low * high)
+        if Course(course.horizon, np.array([middle]), course.tolerance).seconds <= MAX_SECONDS:
+            latest = low = middle
+        else:
+            high = middle
     message = (
         f"following this system from this start to time {asked:g} would take over "
         f"{MAX_SECONDS:g} s or {MAX_CELLS:,} states; times up to about {latest:.2g} can be answered"

@@ -11,7 +11,7 @@ from solvers import solve
 from solvers.accuracy import PROBABILITY_FLOOR, ErrorLedger
 from solvers.answer import Solution, infinite
 from solvers.chains.rules import why_no_chain
-from solvers.chains.transient import Course, plan
+from solvers.chains.transient import MEAN_FLOOR, Course, plan
 from solvers.entry import Method, Metric
 from solvers.numerics.arrays import EPSILON
 from solvers.schema import WHOLE, Frozen, Levels, Options, Pair, Queue, Times
@@ -87,7 +87,7 @@ def _transient(model: str, system: System, options: TransientOptions) -> Solutio
     ledger = ErrorLedger(options.tolerance)
     for queue, rate in enumerate(system.rates):
         # Without arrivals of its own a mean may die out, and then it is known only absolutely.
-        ledger.add(values[queue], errors[queue], 0.0 if rate else PROBABILITY_FLOOR)
+        ledger.add(values[queue], errors[queue], MEAN_FLOOR if rate else PROBABILITY_FLOOR)
     drain_times = course.horizon.drain_times(options.position)
     for queue, time in enumerate(drain_times):
         load = system.load if system.pooled else system.queue_loads[queue]
@@ -98,12 +98,13 @@ def _transient(model: str, system: System, options: TransientOptions) -> Solutio
             ledger.add_relative(2 * EPSILON / (1 - load))
     empty = ledger.probabilities("empty_probability", values[2:4], errors[2:4])
     both_empty = ledger.probabilities("both_empty_probability", values[4], errors[4])
+    first, second = (time if math.isfinite(time) else None for time in drain_times)
     return ledger.solution(
         Transient(
             mean=tuple(np.maximum(values[:2], 0.0).tolist()),
             empty_probability=tuple(empty.tolist()),
             both_empty_probability=both_empty.tolist(),
-            mean_drain_time=tuple(time if math.isfinite(time) else None for time in drain_times),
+            mean_drain_time=(first, second),
         )
     )
 

@@ -25,7 +25,7 @@ from solvers.entry import Method
 from solvers.models.symmetric_limit import Hyperbola, Limit, LimitOptions, limit_metric
 from solvers.numerics.arrays import Reals
 
-_STEP = 0.04
+_STEP = 0.035
 # The integrand falls like exp(-p t) once cosh(p t) has passed D(s).
 _TAIL_EXPONENT = 42
 

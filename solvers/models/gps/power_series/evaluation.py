@@ -47,7 +47,7 @@ class Evaluation:
 
 
 def least_digits(system: SharedServer, order: int) -> int:
-    """Each order cancels more digits the rarer a queue's arrivals are and the higher the load is."""
+    """Each order cancels more digits the rarer a queue's arrivals and the higher the load."""
     fastest = max(speeds_of(system)) if not system.slotted else 1.0
     rarest = min((rate / fastest for rate in system.rates if rate), default=1.0)
     lost = 1 - 2 * math.log10(rarest) - math.log10(1 - system.load)
@@ -68,10 +68,13 @@ def _approximant(
 
 
 def _evaluated(
-    system: SharedServer, options: PowerSeriesOptions, weights: Sequence[float], digits: int
+    system: SharedServer,
+    options: PowerSeriesOptions,
+    weights: Sequence[float],
+    digits: int,
+    order: int,
 ) -> Evaluation:
     with localcontext(Context(prec=digits, Emin=MIN_EMIN, Emax=MAX_EMAX)):
-        order = max(options.order, LEAST_ORDER)
         series = np.array([NearPriority(system, low).coefficients(order) for low in (0, 1)])
         points = [Decimal(weight) for weight in weights]
         sums = [
@@ -111,18 +114,19 @@ def evaluate(
 ) -> Evaluation:
     least = least_digits(system, options.order)
     with progress.stage(0.0, 0.45):
-        rough = _evaluated(system, options, weights, least)
+        rough = _evaluated(system, options, weights, least, max(options.order, LEAST_ORDER))
+    log_sizes = rough.log_sizes
     for attempt, more in enumerate(_MORE_DIGITS[1:], 1):
         with progress.stage(1 - 0.55 / 8 ** (attempt - 1), 1 - 0.55 / 8**attempt):
-            fine = _evaluated(system, options, weights, least + more)
+            fine = _evaluated(system, options, weights, least + more, max(options.order, 1))
         approximants = [*map(_confirmed, rough.approximants, fine.approximants)]
         settled = _agree(rough.coefficients, fine.coefficients) and _agree(rough.sums, fine.sums)
         if settled and (all(approximants) or attempt >= _PADE_ATTEMPTS):
             _require_range(fine.coefficients)
-            return Evaluation(fine.coefficients, fine.log_sizes, fine.sums, approximants)
+            return Evaluation(fine.coefficients, log_sizes, fine.sums, approximants)
         rough = fine
     raise InaccurateError(
-        f"the coefficients do not settle at {least + _MORE_DIGITS[-1]} digits; ask for a lower order",
+        f"the coefficients do not settle at {least + more} digits; ask for a lower order",
         field="order",
     )
 

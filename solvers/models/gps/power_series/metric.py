@@ -44,14 +44,15 @@ def _nullable(values: Reals) -> Any:
 def radius_of_convergence(log_sizes: Reals) -> float:
     """From log |c_k| for k >= 1: the slope of their upper hull, three quarters of the way along.
 
-    The hull bridges the dips of oscillating coefficients. The singularities are branch points, whose
-    factor of about k^-1.5 is taken out first.
+    The hull bridges the dips of oscillating coefficients. A factor k^-1.5, as from a square-root
+    branch point, is taken out first.
     """
     powers = np.arange(1, len(log_sizes) + 1)
-    heights = log_sizes + 1.5 * np.log(powers)
+    heights = np.maximum(log_sizes, -1e4) + 1.5 * np.log(powers)
     split = 3 * len(powers) // 4
     rises = heights[split:] - heights[:split, None]
-    return math.exp(-(rises / (powers[split:] - powers[:split, None])).max(axis=1).min())
+    slope = (rises / (powers[split:] - powers[:split, None])).max(axis=1).min()
+    return math.exp(min(-slope, 700))
 
 
 class _Report:
@@ -181,7 +182,7 @@ def _series_seconds(system: SharedServer, options: PowerSeriesOptions) -> float:
     for top, bottom in options.degrees:
         size = top + bottom + 1
         operations += 2 * size**3 + 100 * bottom**2 + 4 * size * len(_weights(system, options))
-    return operations * (1.5e-7 + 1e-9 * digits + 1.5e-11 * digits**2)
+    return operations * (1.2e-7 + 1e-9 * digits + 3e-12 * digits**2)
 
 
 def _seconds(system: SharedServer, options: PowerSeriesOptions) -> float:

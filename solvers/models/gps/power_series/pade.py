@@ -30,7 +30,7 @@ class Rational:
         return value_at(self.numerator, x) / bottom if bottom else None
 
     def poles(self) -> list[Decimal]:
-        """Those in [0, 1]. A polynomial has no zero where its Bernstein coefficients agree in sign."""
+        """Those in [0, 1]. There is none where the Bernstein coefficients agree in sign."""
         degree = len(self.denominator) - 1
         scaled = [term / comb(degree, k) for k, term in enumerate(self.denominator)]
         bernstein = [sum(comb(i, k) * scaled[k] for k in range(i + 1)) for i in range(degree + 1)]

@@ -48,7 +48,7 @@ def speeds_of(system: SharedServer) -> Pair[float]:
 
 
 class NearPriority:
-    """A system in which the queue `low` (0 or 1) has almost no weight; it is called queue 1 here."""
+    """A system in which the queue `low` (0 or 1), here called queue 1, has almost no weight."""
 
     def __init__(self, system: SharedServer, low: int) -> None:
         self.system = system
