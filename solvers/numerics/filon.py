@@ -57,7 +57,7 @@ class FourierIntegral:
 
     `integrand` returns a row per point: its value, then any replicas. Its nearest singularity is
     about `scale` from 0. With `unbounded`, the integral goes on to infinity, which needs
-    t x `end` to be large.
+    t x `end` to be large. `noise` is the relative size of rounding in the integrand.
     """
 
     def __init__(
@@ -67,8 +67,10 @@ class FourierIntegral:
         end: float,
         widest: float = math.inf,
         unbounded: bool = False,
+        noise: float = 0.0,
     ) -> None:
         self._unbounded = unbounded
+        self._noise = max(noise, 1e-12)
         edges = [0.0, min(scale, widest, end)]
         while edges[-1] < end:
             edges.append(min(edges[-1] * _GROWTH, edges[-1] + widest, end))
@@ -88,7 +90,7 @@ class FourierIntegral:
             mass = mass or float(halves @ largest)
             # Coefficients that have stopped falling are the integrand's noise, or a small ripple.
             level = (last > sizes[:, 12:15].max(axis=1) / 30) & (last < 1e-4 * largest)
-            strikes += level * np.where(last < 1e-12 * largest, 3, 1)
+            strikes += level * np.where(last < self._noise * largest, 3, 1)
             split = (halves * last > 8 * EPSILON * mass) & (strikes < 3) & (count < _MAX_PANELS)
             errors = np.where(level, 2, 1) * last + 2 * EPSILON * largest
             kept.append((middles[~split], halves[~split], series[~split], errors[~split]))

@@ -105,6 +105,7 @@ class Inverse:
             end=end,
             widest=min(1.2, 12 / max(ripple, 1)) if self.transform.lattice else math.inf,
             unbounded=not self.transform.lattice,
+            noise=min(200 * self.transform.conditioning, self._tolerance),
         )
 
     def __call__(self, times: ArrayLike) -> tuple[Reals, Reals]:

@@ -78,14 +78,26 @@ class Survival:
     def _whole_quantiles(self, chances: Reals, high: Reals, ledger: ErrorLedger) -> Reals:
         low, high = np.full_like(chances, -1), np.ceil(high)
         rows, limit = np.arange(len(chances)), chances[:, None]
-        while (high - low > 1 + 2 * EPSILON * high).any():
-            grid = np.ceil(low[:, None] + (high - low)[:, None] * _SECTIONS)
-            values, errors = self._on_grid(grid[:, 1:-1])
+        grid = np.ceil(low[:, None] + (high - low)[:, None] * _SECTIONS)
+        while True:
+            values, errors = self._on_grid(np.maximum(grid, 0))
             # A tie, such as the median of a queue that is empty half the time, counts as met.
             met = values <= limit + np.minimum(errors + EPSILON / 4, _TIE * limit)
-            first = np.column_stack((met, np.ones(len(rows), bool))).argmax(axis=1)
-            low, high = grid[rows, first], grid[rows, first + 1]
-        values, errors = self._on_grid(np.column_stack((np.maximum(high - 1, 0), high)))
+            met[:, -1] = True
+            first = (met & (grid > low[:, None])).argmax(axis=1)
+            ends = rows[:, None], first[:, None] + [-1, 0]
+            (low, high), values, errors = grid[ends].T, values[ends], errors[ends]
+            if (high - low <= 1 + 2 * EPSILON * high).all():
+                break
+            # Tails are nearly geometric, so the root is close to where their logs put it.
+            above, below = np.log(np.maximum(values, 1e-300)).T
+            part = np.clip((above - np.log(chances)) / np.maximum(above - below, 1e-300), 0, 1)
+            width, guess = (high - low)[:, None], (low + (high - low) * part)[:, None]
+            inner = np.column_stack(
+                (guess + width * _CROWDED, guess - 1, guess, low + width[:, 0] / 2)
+            )
+            inner = np.clip(np.sort(np.ceil(inner), axis=1), low[:, None], high[:, None])
+            grid = np.column_stack((low, inner, high))
         in_doubt = np.abs(values - limit) < errors
         ledger.add(limit, np.where(in_doubt, errors, 0))
         return high

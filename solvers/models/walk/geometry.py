@@ -17,11 +17,15 @@ from solvers.schema import Pair
 
 # Wide enough for any slack that is not rounding, and for the smallest rates accepted.
 _GRID = np.exp(np.arange(-72, 5.4, 0.35))
-_ROOT_TOLERANCE: dict[str, Any] = {"xtol": 1e-300, "rtol": 1e-15, "maxiter": 400, "disp": False}
 
 
-def _solve(function: Callable[[Any], Any], low: float, high: float) -> float:
-    return float(brentq(lambda x: float(function(np.float64(x))), low, high, **_ROOT_TOLERANCE))
+def _solve(
+    function: Callable[[Any], Any], low: float, high: float, within: float = 1e-300
+) -> float:
+    def scalar(x: float) -> float:
+        return float(function(np.float64(x)))
+
+    return float(brentq(scalar, low, high, xtol=within, rtol=1e-15, maxiter=400, disp=False))
 
 
 def _last_positive(function: Callable[[Any], Reals], exact: bool) -> float:
@@ -97,7 +101,8 @@ def branch_point(walk: Walk, start: float) -> Pair[float]:
             low, high = high, 2 * high
         if low <= -200 or high >= 200:
             return min(max(low, -200), 200)
-        return _solve(lambda x: _rise(walk, log_z1, x), low, high)
+        # The height is flat at its crest, so half the digits there give it all of them.
+        return _solve(lambda x: _rise(walk, log_z1, x), low, high, 1e-8 * min(start, 1))
 
     def height(log_z1: float) -> Reals:
         return walk.real_kernel(log_z1, crest(log_z1))
@@ -105,7 +110,7 @@ def branch_point(walk: Walk, start: float) -> Pair[float]:
     low, high = start * 0.9, start * 1.5
     while height(high) > 0 and high < 200:
         low, high = high, high * 2
-    log_z1 = _solve(height, low, high)
+    log_z1 = _solve(height, low, high, min(walk.conditioning * start, 1e-15) / 2)
     return log_z1, crest(log_z1)
 
 

@@ -48,8 +48,9 @@ def tail(law: StationaryLaw | Marginals, options: TailOptions) -> Solution[Tail]
     exceedance, quantiles, decay_rate = [], [], []
     for queue, length in enumerate(lengths):
         survival = length.survival(options.tolerance)
-        exceedance.append(survival.exceedance(options.levels, f"exceedance.{queue}", ledger))
+        # Quantiles first: their search reaches far out, and what it builds serves the levels too.
         quantiles.append([int(level) for level in survival.quantiles(options.quantiles, ledger)])
+        exceedance.append(survival.exceedance(options.levels, f"exceedance.{queue}", ledger))
         decay_rate.append(math.exp(-length.decay) if length.singularity else None)
         if length.singularity:
             ledger.add_relative(length.conditioning * length.decay)
@@ -82,8 +83,8 @@ def delay(law: StationaryLaw | Marginals, options: DelayOptions) -> Solution[Del
         mean[queue], exceedance[queue], quantiles[queue] = length.value / rate, [], []
         if options.times or options.quantiles:
             survival = law.delay(queue, options)
-            exceedance[queue] = survival.exceedance(options.times, f"exceedance.{queue}", ledger)
             quantiles[queue] = survival.quantiles(options.quantiles, ledger)
+            exceedance[queue] = survival.exceedance(options.times, f"exceedance.{queue}", ledger)
     return ledger.solution(
         Delay(
             mean=(mean[0], mean[1]),

@@ -67,13 +67,15 @@ class PooledLaw(KernelLaw):
         if favoured := self._favoured(queue):
             return favoured.length
         walk = self.walk.facing(queue)
+        at_one, other = self.boundary.at_one(queue), self.boundary.at_one(1 - queue)
+        if other[0] < at_one[0]:
+            # F(1) - G(1) is known exactly, and the smaller of the two has the smaller error.
+            at_one = other + (walk.rates[0] - walk.busy[0] * (1 - walk.slack)) / walk.alone[0]
 
         def tail(at: Point) -> Values:
             """(phi - lambda u - mu u (F(z) - F(1))) / (w (phi - p u)), with phi = D / M."""
             kernel, _, deficit = walk.kernel(at, ONE)
-            gain = walk.rates[0] + walk.alone[0] * (
-                self.boundary.at(queue, at) - self.boundary.at_one(queue)
-            )
+            gain = walk.rates[0] + walk.alone[0] * (self.boundary.at(queue, at) - at_one)
             return np.asarray((deficit * at.z / at.w - walk.carried(deficit) * gain.T) / kernel).T
 
         return Length(walk, tail, *dominant_singularity(walk), 2 * walk.conditioning)

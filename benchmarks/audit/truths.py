@@ -1,0 +1,106 @@
+"""The most independent truth that can be had for a request at a bounded cost."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solvers.errors import SolverError
+from solvers.models.walk import metrics as walk_metrics
+from solvers.models.walk.boundary import fit_boundary
+from solvers.models.walk.laws import has_closed_form
+from solvers.models.walk.pooled import PooledLaw
+from solvers.models.walk.refinement import fitted_boundaries
+from solvers.models.walk.separate import SeparateLaw
+from solvers.numerics.basis import RationalBasis
+from solvers.operation import Operation
+from tests.time_limited.truth import Queue, tail
+
+Json = dict[str, Any]
+# A truth must claim at least this accuracy to count.
+GOOD_ENOUGH = 3e-10
+_CHAIN_SECONDS = 0.6
+_MAX_EXTENDED_SIZE = 500
+
+
+class Truth(NamedTuple):
+    source: str
+    result: Json
+    """It may leave fields out, or null."""
+    error: float
+
+
+def _by_other_methods(operation: Operation, body: Json, used: str) -> Iterator[Truth]:
+    """The chain, or a method of the same metric that rests on different mathematics."""
+    others = {"integral": "kernel", "boundary-value": "compensation"}
+    for name in ("kernel" if used == "chain" else "chain", others.get(used)):
+        if name not in (method.name for method in operation.metric.methods):
+            continue
+        request = operation.request_type.model_validate(body | {"method": name, "tolerance": 1e-11})
+        with contextlib.suppress(SolverError):
+            if name != "chain" or operation.predicted_seconds(request) < _CHAIN_SECONDS:
+                answer = operation.solve(request)
+                source = "chain" if name == "chain" else "another method"
+                yield Truth(source, answer.result.model_dump(mode="json"), answer.relative_error)
+
+
+def _in_extended_precision(operation: Operation, body: Json) -> Iterator[Truth]:
+    """Collocation in long double and in bases with other poles, half as many again."""
+    request: Any = operation.request_type.model_validate(body | {"tolerance": 1e-12})
+    walk = getattr(request.system, "walk", None)
+    if walk is None or has_closed_form(walk):
+        return
+    if not walk.pooled and operation.metric.name in ("tail", "delay"):
+        return
+    for boundary in fitted_boundaries(walk, 1e-12):
+        if max(boundary.residuals) < 1e-13 + 30 * walk.conditioning:
+            break
+    if max(basis.size for basis in boundary.bases) > _MAX_EXTENDED_SIZE:
+        return
+    first, second = (
+        RationalBasis(np.sort(np.append(b.poles, b.poles[::2] ** 1.02))[::-1], b.pairs.tolist())
+        for b in boundary.bases
+    )
+    law = (PooledLaw if walk.pooled else SeparateLaw)(
+        walk, fit_boundary(walk, (first, second), np.longdouble)
+    )
+    solution = getattr(walk_metrics, operation.metric.name)(law, request)
+    yield Truth(
+        "extended precision", solution.result.model_dump(mode="json"), solution.relative_error
+    )
+
+
+def _from_the_paper(operation: Operation, body: Json) -> Iterator[Truth]:
+    """Queue 1 of time-limited polling, from its transforms inverted in 60 digits."""
+    if operation.model.name != "time-limited-polling":
+        return
+    queue, metric = Queue(body["system"]), operation.metric.name
+    smooth = body["system"]["service_times"][0]["type"] in (
+        "exponential",
+        "gamma",
+        "hyperexponential",
+    )
+    if metric == "tail":
+        found = queue.length_tails([level for level in body["levels"] if level < 5])
+    elif metric == "delay" and smooth:
+        found = [tail(queue.delay, time) for time in body["times"]]
+    elif metric == "workload" and smooth:
+        found = [tail(queue.workload, level) for level in body["levels"]]
+    else:
+        return
+    found += [None] * (len(body.get("levels") or body["times"]) - len(found))
+    yield Truth("60 digits", {"exceedance": [found, None]}, 1e-14)
+
+
+def truth_for(operation: Operation, body: Json, used: str) -> Truth | None:
+    """`used` is the method whose answer is to be checked."""
+    for truths in (
+        _by_other_methods(operation, body, used),
+        _in_extended_precision(operation, body),
+        _from_the_paper(operation, body),
+    ):
+        for truth in truths:
+            if truth.error <= GOOD_ENOUGH:
+                return truth
+    return None
