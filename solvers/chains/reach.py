@@ -23,7 +23,11 @@ def _batch_growth(batches: ArrivalLaw, queue: int, own: Reals, other: Reals) -> 
     """log E[exp(own x arrivals to `queue` + other x the rest)], or NaN where it diverges."""
     arguments = -np.expm1(own), -np.expm1(other)
     excess = -batches.deficit(*(arguments[::-1] if queue else arguments))
-    return np.where(excess * (own + other) >= 0, np.log1p(excess), np.nan)
+    valid = excess * (own + other) >= 0
+    if other.any():  # two factors that are both past their poles look valid
+        points = np.exp([other[valid], own[valid]] if queue else [own[valid], other[valid]])
+        valid[valid] = [*map(batches.converges, *points.tolist())]
+    return np.where(valid, np.log1p(excess), np.nan)
 
 
 def growth(rules: Rules, queue: int, own: Reals, other: Reals, alone: bool = False) -> Reals:

@@ -21,7 +21,7 @@ from solvers.chains.rules import rules_of, service_speed, why_no_chain
 from solvers.chains.visits import VisitChain
 from solvers.errors import LimitError
 from solvers.numerics.arrays import Values
-from solvers.system import System
+from solvers.system import System, load_on
 
 MAX_SECONDS = 30.0
 """The predicted time that one request may take. Past it, the answer is less accurate."""
@@ -65,8 +65,10 @@ class Truncations:
         speeds = self.rules.pooled_speeds or [service_speed(self.rules, one) for one in (0, 1)]
         # G settles as the level drains or as the other queue forgets its start, whichever is first.
         forgetting = min(other, 1.0) * speeds[1 - queue] / (max(speeds) or 1.0)
-        draining = -math.log(self.system.load) if self.system.load else math.inf
-        rounds = 6 + max(depth, 32) / (draining + forgetting)
+        shared = load_on(self.system.rates[queue], service_speed(self.rules, queue))
+        load = min(max(self.system.load, shared), 1.0)
+        draining = -math.log(load) if load else math.inf
+        rounds = 6 + max(depth, 32) / max(draining + forgetting, 1e-30)
         cap, reach = length_reach(other, depth), length_reach(own, depth) + 1
         return LevelChain(self.rules, self.batches, queue, cap, reach, depth, rounds)
 

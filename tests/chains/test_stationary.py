@@ -10,6 +10,7 @@ from solvers.catalog import MODELS, find
 from solvers.chains import passage
 from solvers.chains.linear import occupation, stationary_vector
 from solvers.chains.methods import stationary_joint
+from solvers.chains.stationary import truncations
 from solvers.errors import MethodUnavailableError
 from tests.chains.systems import batches, continuous, independent, poisson, split, time_limited
 from tests.reference import CASES, misses
@@ -105,6 +106,17 @@ def test_far_tails_keep_their_digits(load, level):
     assert answer.result.quantiles[0] == [math.ceil(math.log(1 - 0.999) / math.log(load)) - 1]
     assert answer.result.decay_rate == (None, None)
     assert "decay_rate" in {warning.field for warning in answer.warnings}
+
+
+def test_geometric_batches_are_not_taken_for_lighter_than_they_are():
+    streams = [{"type": "geometric", "mean": mean} for mean in (0.197, 0.243)]
+    system = {"arrivals": independent(*streams), "weight": 0.56}
+    exact = solve("gps", "tail", {"system": system, "levels": [20]}).result
+    decays = truncations(MODELS["gps"].system(**system)).decays
+    assert np.all(np.exp(np.negative(decays)) >= exact.decay_rate)
+    answer = chain("gps", "tail", system, levels=[20, 100])
+    assert answer.relative_error < 1e-9
+    assert answer.result.exceedance[0][0] == pytest.approx(exact.exceedance[0][0], 1e-8, 0)
 
 
 def test_a_quantile_that_is_met_exactly_counts():
