@@ -57,8 +57,10 @@ def system_at(model: str, load: float) -> dict[str, Any]:
 def _at(tree: Any, path: str) -> Any:
     """Shorter-queue polling has one delay where the others have a pair, so a step may be spare."""
     for step in path.split("."):
-        if isinstance(tree, dict | list | tuple):
-            tree = tree[int(step) if step.isdigit() else step]
+        if isinstance(tree, dict):
+            tree = tree[step]
+        elif isinstance(tree, list | tuple):
+            tree = tree[int(step)]
     return tree
 
 

@@ -24,7 +24,7 @@ class Jackknife:
         sizes = np.array(batch_sizes, float)
         # Satterthwaite's count, as batches of unequal size tell less than as many equal ones.
         freedom = sizes.sum() ** 2 / (sizes**2).sum() - 1
-        self.multiplier = float(stdtrit(freedom, (1 + confidence) / 2))
+        self._multiplier = float(stdtrit(freedom, (1 + confidence) / 2))
 
     def half_width(self, statistic: Reals) -> float:
         """For a statistic of `resampled` sums. NaN if it rests on a single batch."""
@@ -33,9 +33,13 @@ class Jackknife:
         if not spread > 0:
             return spread
         skewness = abs(float(np.mean((deviations / spread) ** 3)))
-        t, batches = self.multiplier, len(deviations)
+        t, batches = self._multiplier, len(deviations)
         lopsided = min(skewness * (2 * t * t + 1) / (6 * math.sqrt(batches)), t)
-        return (t + lopsided) * math.sqrt(batches - 1) * spread
+        return (t + lopsided) * standard_error(statistic)
+
+
+def standard_error(statistic: Reals) -> float:
+    return math.sqrt(len(statistic) - 2) * float(np.std(statistic[1:]))
 
 
 def resampled(rows: ArrayLike) -> Reals:

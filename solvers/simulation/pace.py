@@ -18,6 +18,8 @@ from solvers.models.slotted import SlottedSystem
 from solvers.models.time_limited_polling.system import TimeLimitedSystem
 from solvers.system import System
 
+LANES = 16
+"""Compiled into a kernel: after changing it, clear numba's cache."""
 _BEYOND_REACH = 1e30
 
 
@@ -29,6 +31,8 @@ class Pace:
     """The steps between the events that make up a second moment."""
     speed: float
     """Steps a second on one core, for the lengths alone."""
+    lanes: int = 1
+    """The paths that its simulator can run abreast, sooner, but each with a warm-up of its own."""
 
     @property
     def warm_up(self) -> int:
@@ -66,7 +70,8 @@ def pace_of(system: System) -> Pace:
             (memory, rarity), speed = _time_limited(system, busy), 3e7
         case _:
             raise TypeError(f"there is no simulator for {type(system).__name__}")
-    return Pace(min(memory + 2, _BEYOND_REACH), min(rarity, _BEYOND_REACH), speed)
+    lanes = LANES if isinstance(system, ContinuousGpsSystem) else 1
+    return Pace(min(memory + 2, _BEYOND_REACH), min(rarity, _BEYOND_REACH), speed, lanes)
 
 
 def _forgetting(variance: float, drift: float) -> float:

@@ -3,9 +3,7 @@
 import numpy as np
 
 from solvers import progress
-from solvers.models.continuous_gps.system import ContinuousGpsSystem
 from solvers.simulation.batch import Batch, Outcome, Part
-from solvers.simulation.kernels.walks import LANES
 from solvers.simulation.pace import pace_of
 from solvers.simulation.recorder import Recorder
 from solvers.simulation.schema import SimulationOptions
@@ -13,17 +11,17 @@ from solvers.simulation.servers import CHUNK
 from solvers.simulation.simulators import simulator
 from solvers.system import System
 
-_CHUNKS_PER_REPORT = 16
+_CHUNKS_PER_REPORT = 4
 
 
 def replicate(system: System, options: SimulationOptions, part: Part) -> Outcome:
     steps, pace = part["steps"], pace_of(system)
     abreast = (
-        isinstance(system, ContinuousGpsSystem)
+        pace.lanes > 1
         and not options.wants_delay
-        and pace.is_ample(steps // LANES, part["batches"])
+        and pace.is_ample(steps // pace.lanes, part["batches"])
     )
-    warm_up = min(pace.warm_up * (LANES if abreast else 1), steps // 5)
+    warm_up = min(pace.warm_up * (pace.lanes if abreast else 1), steps // 5)
     path_seed, clock_seed = np.random.SeedSequence(options.seed, spawn_key=[part["index"]]).spawn(2)
     advance = simulator(system, np.random.Generator(np.random.SFC64(path_seed)), abreast)
     recorder = Recorder(system, options, np.random.Generator(np.random.SFC64(clock_seed)))

@@ -15,7 +15,7 @@ from solvers.simulation import schema
 from solvers.simulation.batch import Outcome, batches_of, delay_bins, length_bins, steps_of
 from solvers.simulation.bins import Bins, exceeding, unpacked
 from solvers.simulation.estimates import delay_paths, jackknife_for, moments, precision_reached
-from solvers.simulation.jackknife import ratio, resampled
+from solvers.simulation.jackknife import ratio, resampled, standard_error
 from solvers.simulation.pace import pace_of, tail_index
 from solvers.simulation.schema import SimulationOptions
 from solvers.system import System
@@ -82,6 +82,7 @@ class Report:
         self.values: dict[str, Any] = {}
         self.half_widths: dict[str, Any] = {}
         self.warnings: list[Caveat] = []
+        self._moments = moments(system, options, self.batches)
         self._add_moments()
         if options.wants_tail:
             self._add_length_tails()
@@ -89,7 +90,7 @@ class Report:
             self._add_delay_tails()
 
     def _add_moments(self) -> None:
-        for path, statistic in moments(self.system, self.options, self.batches).items():
+        for path, statistic in self._moments.items():
             self.values[path] = _finite(statistic[0])
             self.half_widths[path] = _finite(self.jackknife.half_width(statistic))
 
@@ -217,13 +218,14 @@ class Report:
     def judge_length(self, precision: float) -> None:
         needed = max(self.pace.needed, self._needed_by_evidence())
         if self.steps < needed:
+            needed *= 2  # so that a run of the length advised is not at the margin again
             self.warnings.insert(
                 0,
                 Caveat(
                     code="run-too-short",
                     message=f"{self.steps:,} steps are too few for this system at load "
                     f"{self.system.load:.6g}: the estimates may be biased and the intervals too "
-                    f"narrow; give at least {needed:.2g} steps",
+                    f"narrow; give about {needed:.2g} steps",
                     details={"steps": self.steps, "needed_steps": needed},
                 ),
             )
@@ -241,7 +243,7 @@ class Report:
         """From how many independent observations of a length the whole run turned out worth."""
         worth = math.inf
         for queue in (0, 1):
-            variance, width = self.values[f"variance.{queue}"], self.half_widths[f"mean.{queue}"]
-            if variance and width:
-                worth = min(worth, variance * (self.jackknife.multiplier / width) ** 2)
+            error = standard_error(self._moments[f"mean.{queue}"])
+            if (variance := self.values[f"variance.{queue}"]) and error > 0:
+                worth = min(worth, variance / error**2)
         return math.ceil(self.steps * _FEW_OBSERVATIONS / worth)

@@ -15,6 +15,7 @@ from solvers.system import System
 BATCHES = 32
 MAX_PARTS = 128
 _LEAST_PART_SECONDS = 0.2
+_PARTS_WORTH_KEEPING = 6
 _DEFAULT_STEPS = 10**7, 2 * 10**8
 # A precision that needs more than this many first rounds is given up, as it may never come.
 _PATIENCE = 100
@@ -70,7 +71,9 @@ def next_round(
 
 def _divided(steps: int, pace: Pace, first_index: int) -> list[Part]:
     """A power of two of equal parts, each worth a message and long beside its warm-up."""
-    least = max(pace.speed * _LEAST_PART_SECONDS, 20 * pace.warm_up)
+    one_path = 20 * pace.warm_up
+    abreast = steps >= _PARTS_WORTH_KEEPING * pace.lanes * one_path
+    least = max(pace.speed * _LEAST_PART_SECONDS, one_path * (pace.lanes if abreast else 1))
     count = min(2 ** int(math.log2(max(steps / least, 1))), MAX_PARTS)
     return [
         Part(

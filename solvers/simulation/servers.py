@@ -16,8 +16,8 @@ from solvers.schema import Pair
 from solvers.simulation.kernels import Integers, walks, work
 from solvers.system import System
 
-CHUNK = 2**14
-"""Steps simulated at a time: few enough for their path to stay in the processor's cache."""
+CHUNK = 2**16
+"""Steps simulated at a time: enough to hide Python's share, and few enough to stay in cache."""
 MAX_BACKLOG = 5_000_000
 
 
@@ -69,7 +69,7 @@ class SlottedServer:
         return Stretch((first, second), np.ones(steps), arrivals, joining)
 
 
-def _departure_chances(system: SlottedSystem) -> Pair[walks.ByBusy]:
+def _departure_chances(system: SlottedSystem) -> Pair[walks.ByBusy[float]]:
     if isinstance(system, GpsSystem):
         (first, second), weight = system.service_probabilities, system.weight
         return (0.0, first, 0.0, weight * first), (0.0, 0.0, second, (1 - weight) * second)

@@ -15,6 +15,7 @@ from solvers.models.shorter_queue_polling.system import ShorterQueueSystem
 from solvers.models.slotted import SlottedSystem
 from solvers.models.time_limited_polling.system import TimeLimitedSystem
 from solvers.simulation.kernels import walks
+from solvers.simulation.pace import LANES
 from solvers.simulation.samplers import arrivals_sampler, duration_sampler
 from solvers.simulation.servers import ContinuousServer, SlottedServer, Stretch, path_from
 from solvers.system import System
@@ -48,8 +49,9 @@ def _continuous_gps(system: ContinuousGpsSystem, rng: Generator, abreast: bool) 
     shares = np.array([(0, 0), (1, 0), (0, 1), (system.weight, 1 - system.weight)])
     rates = np.hstack((np.tile(system.arrival_rates, (4, 1)), shares * system.service_rates))
     sums = np.cumsum(rates, axis=1).T
-    rules = [tuple(row) for row in (*sums[:3] / sums[3], 1 / sums[3])]
-    walk, lanes = (walks.jumps_abreast, walks.LANES) if abreast else (walks.jumps, 1)
+    cuts = np.rint(sums[:3] / sums[3] * walks.CERTAIN).astype(np.int64)
+    rules = [tuple(row.tolist()) for row in (*cuts, 1 / sums[3])]
+    walk, lanes = (walks.jumps_abreast, LANES) if abreast else (walks.jumps, 1)
     state = np.zeros((2, lanes), np.int64)
 
     def advance(steps: int) -> Stretch:

@@ -39,6 +39,7 @@ class FileRows:
         self, file: IO[bytes], name: str, options: LogOptions, clock: Clock, notes: Notes
     ) -> None:
         self.name, self._options, self._clock, self._notes = name, options, clock, notes
+        self._title = "the log" if name == "log" else name
         self.labels: dict[str, int] = {}
         self._lines, self._within = array("q"), array("q")
         self._hours, self._labelled = array("i"), array("H")
@@ -174,17 +175,17 @@ class FileRows:
         roles = (f"{r.replace('_', ' ')} from {quoted(layout.name(r))}" for r in layout.columns)
         unused = [name for i, name in enumerate(layout.header) if i not in layout.columns.values()]
         rest = f"; not used: {listed(unused)}" if any(unused) else ""
-        say(f"In {self.name}, {', '.join(roles)}{rest}.")
+        say(f"In {self._title}, {', '.join(roles)}{rest}.")
         if self._unit:
-            say(f"In {self.name}, times are in {self._unit}.")
+            say(f"In {self._title}, times are in {self._unit}.")
         if passed := max(layout.lines_above - 1, 0) + self._remarks:
-            say(f"In {self.name}, {passed:,} lines are titles, comments or repeated headers.")
+            say(f"In {self._title}, {passed:,} lines are titles, comments or repeated headers.")
         if self._bad:
             line, cause = self._bad[0]
             self._notes.warnings.append(
                 Caveat(
                     code="rows-skipped",
-                    message=f"{self.skipped:,} rows of {self.name} were left out, so the rates "
+                    message=f"{self.skipped:,} rows of {self._title} were left out, so the rates "
                     f"may be low; the first is line {line}: {cause}",
                     details={"rows": self.skipped, "lines": [line for line, _ in self._bad]},
                 )
@@ -200,7 +201,7 @@ class FileRows:
                 # Semicolons are the sign of a spreadsheet whose point separates thousands.
                 if mark == "," or self._marks or self.layout.delimiter == ";":
                     raise InvalidInputError(
-                        f"line {line} of {self.name}: {quoted(text)} may be a fraction or over a "
+                        f"line {line} of {self._title}: {quoted(text)} may be a fraction or over a "
                         "thousand; give decimal as point or comma",
                         field="decimal",
                         line=line,
@@ -237,7 +238,7 @@ class FileRows:
         np.rint(values, out=values, where=factors > 1)
         if role == "service":
             unit = self._options.service_unit or self.layout.unit(role) or "s"
-            self._notes.assumptions.append(f"In {self.name}, service times are in {unit}.")
+            self._notes.assumptions.append(f"In {self._title}, service times are in {unit}.")
             return np.asarray(values / (SECOND / NANOSECONDS[unit]))
         if role == "work":
             return np.asarray(values)

@@ -201,7 +201,7 @@ def test_a_listener_sees_progress_and_can_stop_the_run():
 def test_memory_does_not_grow_with_the_run():
     warm_up()
     peaks = []
-    for steps in (600_000, 6_000_000):
+    for steps in (2_200_000, 11_000_000):
         tracemalloc.start()
         simulate("continuous-gps", gps(0.8), steps=steps, **TAILS)
         peaks.append(tracemalloc.get_traced_memory()[1])

@@ -4,39 +4,44 @@ A kernel starts from the head of `first` and `second` and fills in the rest. Non
 random number, as such a branch is mispredicted every other time.
 """
 
+from typing import TypeAlias, TypeVar
+
 import numpy as np
 
 from solvers.numerics.arrays import Reals
 from solvers.simulation.kernels import INTEGERS, REALS, Integers, compiled, inlined
+from solvers.simulation.pace import LANES
 
-ByBusy = tuple[float, float, float, float]
+T = TypeVar("T", int, float)
+ByBusy: TypeAlias = tuple[T, T, T, T]
 """A value for when no queue is busy, only the first, only the second, and both."""
 
-LANES = 16
+CERTAIN = 2**62
+"""A chance of 1, where chances are whole numbers: these compare sooner than doubles."""
 _BY_BUSY = "UniTuple(float64, 4)"
-_JUMPS = ("uint64", *[_BY_BUSY] * 4, INTEGERS, INTEGERS, REALS)
+_JUMPS = ("uint64", *["UniTuple(int64, 4)"] * 3, _BY_BUSY, INTEGERS, INTEGERS, REALS)
 
 
 @inlined
-def _pick(values: ByBusy, first: int, second: int) -> float:
+def _pick(values: ByBusy[T], first: int, second: int) -> T:
     alone = values[1] if first > 0 else values[0]
     beside_second = values[3] if first > 0 else values[2]
     return beside_second if second > 0 else alone
 
 
 @inlined
-def _uniform(counter: np.uint64) -> float:
-    """SplitMix64's output for a counter, on [0, 1)."""
+def _uniform(counter: np.uint64) -> np.int64:
+    """SplitMix64's output for a counter, cut to below CERTAIN."""
     bits = (counter ^ (counter >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return float(np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11))) * 2.0**-53
+    return np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(2))
 
 
 @inlined
 def _jumps(
     counter: np.uint64,
-    cuts: tuple[ByBusy, ByBusy, ByBusy],
-    stays: ByBusy,
+    cuts: tuple[ByBusy[int], ByBusy[int], ByBusy[int]],
+    stays: ByBusy[float],
     first: Integers,
     second: Integers,
     holds: Reals,
@@ -60,10 +65,10 @@ def _jumps(
 @compiled(*_JUMPS)
 def jumps(
     counter: np.uint64,
-    joins_first: ByBusy,
-    joins: ByBusy,
-    spares_second: ByBusy,
-    stays: ByBusy,
+    joins_first: ByBusy[int],
+    joins: ByBusy[int],
+    spares_second: ByBusy[int],
+    stays: ByBusy[float],
     first: Integers,
     second: Integers,
     holds: Reals,
@@ -75,10 +80,10 @@ def jumps(
 @compiled(*_JUMPS)
 def jumps_abreast(
     counter: np.uint64,
-    joins_first: ByBusy,
-    joins: ByBusy,
-    spares_second: ByBusy,
-    stays: ByBusy,
+    joins_first: ByBusy[int],
+    joins: ByBusy[int],
+    spares_second: ByBusy[int],
+    stays: ByBusy[float],
     first: Integers,
     second: Integers,
     holds: Reals,
@@ -116,8 +121,8 @@ def shorter_queue_jumps(
 @compiled(REALS, _BY_BUSY, _BY_BUSY, *[INTEGERS] * 4)
 def slots(
     draws: Reals,
-    first_leaves: ByBusy,
-    second_leaves: ByBusy,
+    first_leaves: ByBusy[float],
+    second_leaves: ByBusy[float],
     joining_first: Integers,
     joining_second: Integers,
     first: Integers,
