@@ -14,8 +14,6 @@ from service.settings import Settings
 from workers import logs, supervisor
 
 GRACE_SECONDS = 5
-# The event loop waits this long for the GIL, each time it needs it back from a thread.
-_SWITCH_SECONDS = 5e-4
 
 
 class _Server(uvicorn.Server):
@@ -43,9 +41,8 @@ def main(parent: int, descriptor: int) -> None:
     logs.configure(settings.log_level)
     context, listener = Context(settings), socket.socket(fileno=descriptor)
     server = _Server(context)
-    sys.setswitchinterval(_SWITCH_SECONDS)
     gc.freeze()  # a full collection of all that was imported would stall the loop
-    context.nursery.start(closing=listener)
+    context.nursery.start(listener)
     supervisor.end_with(parent)
     logs.log("api ready")
     server.run([listener])

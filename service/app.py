@@ -5,7 +5,7 @@ route refuses by raising `SolverError` or `ProblemError`, and has these to build
 
     service.validation.validate     plain JSON to a request type, with the usual messages
     service.bodies.upload           the larger body limit, for the length of a `with`
-    service.context.off_loop        work on that upload in a thread
+    service.context.off_loop        work on that upload in another process
     service.jobs.submit             start a job of a kind in `workers.kinds`, honouring `Prefer`
     service.problems.documented, service.jobs.ACCEPTED and SUBMISSION_HEADERS     for OpenAPI
 """

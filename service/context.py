@@ -1,24 +1,25 @@
 """What the routes of one API process share."""
 
-import asyncio
-import contextvars
 import threading
 from collections.abc import AsyncIterator, Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
 from typing import TypeVar
 
 from starlette.requests import Request
 
 from service.capacity import Quota
-from service.processes import Nursery, Processes
+from service.problems import ProblemError, problem_of
+from service.processes import Nursery, OverranError, Processes, in_fork
 from service.settings import MEGABYTE, Settings
 from service.telemetry import Telemetry
 from workers import logs
 from workers.broker import Dispatcher
 from workers.client import JobClient, JobLimits
+from workers.records import Failure
 
 T = TypeVar("T")
+
+_LEAST_UPLOAD_SECONDS = 60
 
 
 class Context:
@@ -36,8 +37,6 @@ class Context:
             Processes(self.nursery, settings.concurrency, Quota(settings.max_solves, name))
             for name in ("quick solves", "slow solves")
         )
-        # One thread: more would only fight the event loop for the GIL.
-        self.bulk = ThreadPoolExecutor(1)
         self.uploads = Quota(settings.max_uploads, "concurrent uploads")
         self.followers = Quota(settings.max_followers, "event streams and waiting requests")
         self.body_bytes = Quota(4 * settings.max_body_mb * MEGABYTE, "bytes of bodies in progress")
@@ -56,7 +55,6 @@ class Context:
             yield
         finally:
             self.draining = True
-            self.bulk.shutdown(wait=False, cancel_futures=True)
             await self.jobs.close()
 
     def _dispatch(self) -> None:
@@ -76,6 +74,24 @@ def context_of(request: Request) -> Context:
 
 
 async def off_loop(request: Request, work: Callable[[], T]) -> T:
-    """Work on an upload in a thread. Call it inside `service.bodies.upload`, which limits them."""
-    thread, run = context_of(request).bulk, contextvars.copy_context().run
-    return await asyncio.get_running_loop().run_in_executor(thread, run, work)
+    """Work on an upload in a process of its own, inside `service.bodies.upload`.
+
+    Only what `work` returns, which must pickle, or the refusal that it raises comes back.
+    """
+
+    def outcome() -> T | Failure:
+        try:
+            return work()
+        except Exception as error:
+            problem = problem_of(error)
+            return Failure(problem.code, problem.detail, problem.members)
+
+    limit = max(context_of(request).settings.job_time_limit_seconds, _LEAST_UPLOAD_SECONDS)
+    try:
+        value = await in_fork(outcome, limit)
+    except OverranError:
+        cause = f"the upload needs more memory than there is, or over {limit:g} s; send less of it"
+        raise ProblemError("limit-exceeded", cause) from None
+    if isinstance(value, Failure):
+        raise ProblemError.of(value)
+    return value

@@ -5,14 +5,16 @@ for as long as it liked. Here the system ends it when its time is up.
 """
 
 import asyncio
+import gc
 import os
 import pickle
 import signal
 import socket
+import stat
 import struct
 from collections.abc import Callable
-from contextlib import suppress
-from typing import NoReturn, TypeVar
+from contextlib import closing, suppress
+from typing import Any, NoReturn, TypeVar
 
 from service.capacity import Quota
 from workers import logs
@@ -35,9 +37,9 @@ class Nursery:
     def __init__(self) -> None:
         self._control, self._far_end = socket.socketpair()
 
-    def start(self, *, closing: socket.socket) -> None:
+    def start(self, listener: socket.socket) -> None:
         if os.fork() == 0:
-            closing.close()
+            listener.close()
             self._control.close()
             _until_done(self._breed)
         self._far_end.close()
@@ -96,6 +98,45 @@ def _framed(value: object) -> bytes:
     return _SIZE.pack(len(data)) + data
 
 
+async def _reply(reader: asyncio.StreamReader) -> Any:
+    try:
+        size = _SIZE.unpack(await reader.readexactly(_SIZE.size))
+        return pickle.loads(await reader.readexactly(*size))
+    except (EOFError, ConnectionError):
+        raise OverranError from None
+
+
+async def in_fork(work: Callable[[], T], budget: float) -> T:
+    """Like `Processes.run`, in a fork of this process, for work that holds open files."""
+    line, far_end = socket.socketpair()
+    with far_end:
+        if (pid := os.fork()) == 0:
+            _until_done(lambda: _work_once(work, budget, far_end))
+    try:
+        reader, writer = await asyncio.open_unix_connection(sock=line)
+        with closing(writer):
+            value: T = await _reply(reader)
+            return value
+    finally:
+        os.kill(pid, signal.SIGKILL)
+        await asyncio.to_thread(os.waitpid, pid, 0)
+
+
+def _work_once(work: Callable[[], object], budget: float, line: socket.socket) -> None:
+    gc.freeze()  # the parent's objects are not ours to finalise
+    signal.set_wakeup_fd(-1)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    # A copy of the API's sockets would keep its port and its callers' connections open.
+    nothing = os.open(os.devnull, os.O_RDWR)
+    for descriptor in set(map(int, os.listdir("/dev/fd"))) - {0, 1, 2, line.fileno()}:
+        with suppress(OSError):
+            if stat.S_ISSOCK(os.fstat(descriptor).st_mode):
+                os.dup2(nothing, descriptor)
+    os.nice(_NICENESS)
+    _set_timers(budget)
+    line.sendall(_framed(work()))
+
+
 class Processes:
     """Up to `size` solver processes, with a bounded line in front."""
 
@@ -112,12 +153,9 @@ class Processes:
                 reader, writer = await self._take()
                 try:
                     writer.write(_framed((work, budget, logs.request_id.get())))
-                    size = _SIZE.unpack(await reader.readexactly(_SIZE.size))
-                    value: T = pickle.loads(await reader.readexactly(*size))
-                except BaseException as error:
+                    value: T = await _reply(reader)
+                except BaseException:
                     writer.close()
-                    if isinstance(error, EOFError | ConnectionError):
-                        raise OverranError from None
                     raise
                 self._idle.append((reader, writer))
                 return value

@@ -42,7 +42,17 @@ def validate(model: type[ModelT], value: Any) -> ModelT:
     # A misspelt field explains the missing one.
     found.sort(key=lambda fault: fault["type"] != "extra_forbidden")
     faults = [_explain(fault, _schema(model)) for fault in found[:MAX_ERRORS]]
-    raise invalid(list(dict.fromkeys(faults)), unlisted=max(0, len(found) - MAX_ERRORS))
+    raise invalid(_merged(faults), unlisted=max(0, len(found) - MAX_ERRORS))
+
+
+def _merged(faults: Sequence[tuple[Path, str]]) -> list[tuple[Path, str]]:
+    """A value that may take several forms has a fault for each. Say what all of them are."""
+    merged: dict[Path, str] = {}
+    for path, message in faults:
+        earlier = merged.setdefault(path, message)
+        if earlier != message and earlier.startswith("must be") and message.startswith("must be"):
+            merged[path] = f"{earlier.partition(', not ')[0]} or{message.removeprefix('must be')}"
+    return list(merged.items())
 
 
 def invalid(faults: Sequence[tuple[Path, str]], unlisted: int = 0) -> ProblemError:
@@ -85,7 +95,7 @@ def _follow(location: Path, root: Schema) -> tuple[Path, Schema, Schema]:
     for step in location:
         if "discriminator" in here:
             inner = {"$ref": here["discriminator"]["mapping"][step]}
-        elif "anyOf" in here:
+        elif "anyOf" in here and isinstance(step, str):
             named = (_resolved(choice, root) for choice in here["anyOf"])
             inner = next((choice for choice in named if choice.get("title") == step), {})
         else:

@@ -200,6 +200,20 @@ def test_a_quantile_of_one_is_refused(live):
     assert problem(reply, 422, "invalid-input")["detail"] == "quantiles.1: must be below 1, not 1"
 
 
+def test_a_value_with_two_forms_has_one_fault(live):
+    reply = live.post("/v1/continuous-gps/transform", json=BODY | {"points": [["a", 0]]})
+    (fault,) = problem(reply, 422, "invalid-input")["errors"]
+    assert fault["field"] == "points.0.0"
+    assert fault["message"] == 'must be a number or an array, not "a"'
+
+
+def test_a_fault_in_a_sweeps_options_has_its_whole_path(live):
+    vary = [{"parameter": "weight", "values": [0.5]}]
+    body = BODY | {"metric": "tail", "levels": [1, -1], "vary": vary}
+    reply = live.post("/v1/continuous-gps/sweep", json=body)
+    assert problem(reply, 422, "invalid-input")["field"] == "levels.1"
+
+
 def test_a_tolerance_out_of_reach_gets_the_error_reached(live):
     answer = live.answer("/v1/continuous-gps/moments", BODY | {"tolerance": 1e-30})
     assert sum(answer["result"]["mean"]) == pytest.approx(1, rel=1e-9)
