@@ -35,6 +35,7 @@ GRID = "grid"
 MAX_NUMBERS = 3_000_000
 _PART_SECONDS, _MAX_PARTS = 0.3, 256
 _ROW_SECONDS = 2e-4
+_POLICIES = 7
 _SAMPLES = (0.1, 0.45, 0.8)
 # Past the time up to which a request is answered outside a worker.
 _JOB_SECONDS = 1.0
@@ -49,9 +50,11 @@ def _point(options: SweepOptions, index: int) -> dict[str, float]:
     return {axis.parameter: axis.values[i] for axis, i in zip(options.vary, places, strict=True)}
 
 
-def _numbers_per_row(options: SweepOptions) -> int:
+def _numbers_per_row(system: System, options: SweepOptions) -> int:
     given = options.metric_options
     listed = sum(len(one) for one in given.values() if isinstance(one, list | tuple))
+    if options.metric == "compare":  # each policy's row repeats the system
+        return _POLICIES * (20 + 2 * listed + system.model_dump_json().count(","))
     side = int(given.get("max_length", 10)) + 1
     table = side * (side + 2) if options.metric == "distribution" else side
     return 20 + 4 * (listed + int(given.get("order", 0))) + table
@@ -82,7 +85,7 @@ class Sweeper:
         if (size := _size(options)) > MAX_GRID_POINTS:
             cause = f"the grid has {size:,} points; the limit is {MAX_GRID_POINTS:,}"
             raise LimitError(cause, field="vary")
-        if metric.takes_system and (numbers := size * _numbers_per_row(options)) > MAX_NUMBERS:
+        if (numbers := size * _numbers_per_row(system, options)) > MAX_NUMBERS:
             cause = f"the rows would hold about {numbers:,} numbers; the limit is {MAX_NUMBERS:,}"
             raise LimitError(cause, field="vary")
 

@@ -2,6 +2,8 @@ import math
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from solvers.catalog import MODELS, OPERATIONS
@@ -77,6 +79,27 @@ def test_ends_meet_the_targets_and_just_beyond_misses(model, system, parameter, 
             assert missed(model, beyond, targets) == end.binding
         else:
             assert end.value in bounds
+
+
+@given(
+    total=st.sampled_from([{"type": "geometric"}, {"type": "negative_binomial", "shape": 3}]),
+    parameter=st.sampled_from(["weight", "arrival_scale", "arrivals.fraction"]),
+    delay=st.floats(3, 30),
+    overflow=st.floats(1e-8, 0.1),
+    values=st.lists(st.floats(0.01, 0.99), min_size=4, max_size=4),
+)
+def test_a_value_is_in_an_interval_exactly_if_it_meets_the_targets(
+    total, parameter, delay, overflow, values
+):
+    system = {"arrivals": SPLIT | {"total": total | {"mean": 0.6}}, "weight": 0.5}
+    targets = target(1, "mean_delay", delay), target(2, "exceedance", overflow, level=20)
+    stretches = plan("alternating", system, parameter, [0.01, 0.99], *targets).result.intervals
+    for x in values:
+        there = at("alternating", system, parameter, x)
+        if there.load < 0.999 and not missed("alternating", there, targets):
+            assert any(low * (1 - 1e-6) <= x <= high * (1 + 1e-6) for low, high in stretches)
+        elif not 0.999 <= there.load < 1:
+            assert not any(low <= x <= high for low, high in stretches)
 
 
 def test_a_stretch_of_a_ten_thousandth_is_found():

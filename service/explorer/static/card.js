@@ -109,7 +109,9 @@ export class Card {
     const messages = new Set(
       warnings.filter((one) => !this.unshown.test(one.field)).map((one) => one.message),
     );
-    this.warnings.replaceChildren(...[...messages].map((one) => element("li", {}, one)));
+    this.warnings.replaceChildren(
+      ...[...messages].map((one) => element("li", {}, one.replaceAll("`", ""))),
+    );
   }
 
   #clear() {

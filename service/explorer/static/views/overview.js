@@ -34,9 +34,16 @@ function tailPlot({ x, geometric }, curves, quantiles, names, xTitle, yTitle) {
   return plot(traces, { showlegend: true, xaxis: (geometric ? logAxis : axis)(xTitle), yaxis });
 }
 
+/** In place of a joint law that no method gives. */
+function marginalPlot(marginal) {
+  const traces = marginal.map((y, i) => line(`Queue ${i + 1}`, [...y.keys()], y, COLORS[i]));
+  const yaxis = logAxis("P(length = n)", { range: [-6.3, 0.1], dtick: 1 });
+  return plot(traces, { xaxis: axis("n (customers)"), yaxis });
+}
+
 export function overviewView(session) {
   const titles = ["Figures", "Joint law of the lengths", "Queue length tail", "Delay tail"];
-  const cards = titles.map((title) => new Card(title));
+  const cards = titles.map((title) => new Card(title, { unshown: /^(decay_rate|covariance)/ }));
   const [figures, joint, lengths, delays] = cards;
   const queues = ["Queue 1", "Queue 2"];
 
@@ -75,7 +82,7 @@ export function overviewView(session) {
     const { result } = await ask(
       session.call("distribution", { max_length: size, tolerance: 1e-6 }),
     );
-    if (!result.joint) return joint.show();
+    if (!result.joint) return joint.show(marginalPlot(result.marginal));
     const top = Math.ceil(Math.log10(Math.max(...result.joint.flat(), 1e-300)));
     const ticks = spaced(top - MAP_DECADES, top, MAP_DECADES + 1);
     const map = heatMap(

@@ -78,16 +78,17 @@ export function planView(session, onChange) {
       { [result.interval[0]]: first, [result.interval[1]]: last }[result.best] ??
       shown(result.best);
     const cost = result.cost === null ? "" : ` The least cost is ${shown(result.cost)}.`;
+    const points = new Map([
+      [first, result.ends[0].measures],
+      [best, result.measures],
+      [last, result.ends[1].measures],
+    ]);
     const row = (target, i) => [
       span("", `${i + 1}. `, name(target)),
-      ...[
-        target.at_most,
-        result.ends[0].measures[i],
-        result.measures[i],
-        result.ends[1].measures[i],
-      ].map((x) => shown(x)),
+      shown(target.at_most),
+      ...[...points.values()].map((measures) => shown(measures[i])),
     ];
-    const at = [first, best, last].map((x) => `At ${x}`);
+    const at = [...points.keys()].map((x) => `At ${x}`);
     return [
       div(
         "verdict",
