@@ -196,7 +196,9 @@ function commands.take(a)
   hand_back(a.holder, 0) -- what it was given in a reply that never arrived
   local ready = 'cq:ready:' .. a.lane
   for _, id in ipairs(call('ZRANGE', ready, 0, MAX_TICKETS)) do
-    if may_run(id, a.worker) then
+    if call('EXISTS', key(id), key(id, 'waiting')) < 2 then
+      call('ZREM', ready, id) -- deleted behind our back; it must not block the lane
+    elseif may_run(id, a.worker) then
       local job, part = read(key(id)), call('LPOP', key(id, 'waiting'))
       call('ZREM', ready, id)
       if call('LLEN', key(id, 'waiting')) > 0 then call('ZADD', ready, now + 1, id) end

@@ -98,6 +98,14 @@ def test_a_part_whose_delivery_was_lost_comes_again_without_blame(bench):
     assert bench.job(job).attempts == 1
 
 
+def test_a_job_deleted_by_hand_blocks_no_other(bench):
+    deleted = bench.submit()
+    time.sleep(0.01)
+    kept = bench.submit()
+    bench.redis.delete(f"cq:job:{deleted}")
+    assert bench.take("a").job == kept
+
+
 def test_jobs_take_turns(bench):
     first = bench.submit()
     bench.store.finish(bench.take("a"), "split", json.dumps(list("01234")))
