@@ -42,7 +42,11 @@ class ErrorLedger:
         """
         values, errors = np.broadcast_arrays(np.asarray(values, float), np.asarray(errors, float))
         self.add(values, errors, floor)
-        coarse = (values < floor) & (errors > np.maximum(self.tolerance * values, UNDERFLOW))
+        coarse = (
+            (values < floor)
+            & (errors < floor)
+            & (errors > np.maximum(self.tolerance * values, UNDERFLOW))
+        )
         if coarse.any():
             bound, largest = float(errors[coarse].max()), max(float(values[coarse].max()), 0.0)
             self.warnings.append(

@@ -265,7 +265,7 @@ class ArrivalTable(ArrivalLaw):
         return _evaluate(self._polynomials.slopes[queue], 1 - w1, 1 - w2)
 
     def converges(self, z1: Values, z2: Values) -> Values:
-        return np.isfinite(z1 + z2)
+        return np.asarray(np.isfinite(z1 + z2))
 
     def masses(self, rows: int, columns: int) -> Reals:
         return np.pad(self._polynomials.masses, ((0, rows), (0, columns)))[:rows, :columns]

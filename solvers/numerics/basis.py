@@ -97,7 +97,7 @@ class RationalBasis:
 
     def taylor(self, dtype: type = float) -> Values:
         """The coefficients of 1, s, s^2 and s^3 in each function, a row per power."""
-        poles = self.poles.astype(dtype)
+        poles: Values = self.poles.astype(dtype)
         roots = 1 / self.pairs.astype(np.result_type(dtype, complex))
         # log B = -2 sum (s / p + s^3 / (3 p^3) + ...)
         first = np.cumsum(np.concatenate(([0], 2 / poles, 4 * roots.real)))[:-1]

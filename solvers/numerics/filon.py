@@ -94,7 +94,7 @@ class FourierIntegral:
             split = (halves * last > 8 * EPSILON * mass) & (strikes < 3) & (count < _MAX_PANELS)
             errors = np.where(level, 2, 1) * last + 2 * EPSILON * largest
             kept.append((middles[~split], halves[~split], series[~split], errors[~split]))
-            count += np.count_nonzero(split)
+            count += int(np.count_nonzero(split))
             quarters = halves[split] / 2
             middles = np.concatenate((middles[split] - quarters, middles[split] + quarters))
             halves, strikes = np.tile(quarters, 2), np.tile(strikes[split], 2)

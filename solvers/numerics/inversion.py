@@ -49,7 +49,7 @@ class Inverse:
 
     def __init__(self, transform: Transform, tolerance: float) -> None:
         self.transform = transform
-        self._tolerance = tolerance
+        self._tolerance = max(tolerance, 100 * transform.conditioning)  # no line does better
         self._lines: dict[tuple[int, float], FourierIntegral] = {}
 
     def _evaluate(self, s: Values) -> Values:
@@ -124,7 +124,7 @@ class Inverse:
             else:
                 latest = t[rough].max()
                 key = self._saddle(latest)
-                if len(self._lines) >= _MAX_LINES and np.isfinite(errors).all():
+                if len(self._lines) >= _MAX_LINES and (errors < 1e-6).all():
                     break
                 if any(abs(key[0] - index) <= 1 and key[1] <= end for index, end in self._lines):
                     hopeless |= t >= 0.8 * latest

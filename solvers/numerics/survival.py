@@ -100,7 +100,7 @@ class Survival:
             grid = np.column_stack((low, inner, high))
         in_doubt = np.abs(values - limit) < errors
         ledger.add(limit, np.where(in_doubt, errors, 0))
-        return high
+        return np.asarray(high)
 
     def _real_quantiles(self, chances: Reals, high: Reals, ledger: ErrorLedger) -> Reals:
         result = np.zeros_like(chances)

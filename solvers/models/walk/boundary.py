@@ -202,7 +202,7 @@ def _conditions(walk: Walk, bases: Pair[RationalBasis], dtype: type) -> Pair[Val
         return rows / _typical(walk), np.zeros(2)
     sizes = _size(walk.mirror, bases[0], np.ones(())) + _size(walk, bases[1], np.ones(()))
     # The rates as the relations have them, which in extended precision is not as rounded doubles.
-    tiny = np.array([2.0**-200, 0], dtype)
+    tiny: Values = np.array([2.0**-200, 0], dtype)
     empty = 1 - walk.arrivals.deficit(tiny, tiny[::-1]) / tiny[0] / walk.busy
     rows = np.block(
         [

@@ -166,7 +166,7 @@ def _always_equal(arrivals: ArrivalLaw) -> bool:
     if arrivals.largest != arrivals.lumpiness or isinstance(arrivals, SplitArrivals):
         return False
     masses = arrivals.masses(arrivals.lumpiness[0] + 1, arrivals.lumpiness[1] + 1)
-    return np.count_nonzero(masses) == np.count_nonzero(masses.diagonal())
+    return bool(np.count_nonzero(masses) == np.count_nonzero(masses.diagonal()))
 
 
 def _never_waits(walk: Walk) -> bool:

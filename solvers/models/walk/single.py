@@ -106,8 +106,7 @@ class SingleQueue:
 
         def tail(s: Values) -> Values:
             slot = Point.from_log(-s)
-            slots = slot.w + self.service * slot.z
-            service = Point(self.service * slot.z / slots, slot.w / slots)
+            service = slot.paced(self.service, 1)
             kernel, _, deficit = self.walk.kernel(service, ONE)
             delay = -self.spare.value / self.rate * deficit * service.z / kernel
             return np.asarray((1 - delay) / slot.w)

@@ -64,8 +64,7 @@ def priority_delay(walk: Walk, tolerance: float) -> Survival:
     def tail(s: Values) -> Values:
         slot = Point.from_log(-s)
         second = _other_root(walk, Point.at(np.ones_like(s)), slot)
-        scale = mu1 * second.z + mu2 * second.w
-        first = Point(mu1 * second.z / scale, mu2 * second.w / scale)
+        first = second.paced(mu1, mu2)
         own = walk.arrivals.own_deficit(first.w, second.w) / walk.rates[0]
         start = -walk.slack * mu1 * own * first.z * second.z / walk.kernel(first, second)[0]
         # What queue 2 gets in the customer's last slot comes too late to delay it.
@@ -148,14 +147,13 @@ class _FirstPassage:
         first = self._nodes.take(node)
         second = _other_root(walk, first, slot.take(which))
         start, a = self._start(first, second, self._f_on_nodes[node] - self._g.at(second.w))
-        slots = slot.w + walk.busy[0] * slot.z
-        alone = Point(walk.busy[0] * slot.z / slots, slot.w / slots)
+        alone = slot.paced(walk.busy[0], 1)
         other = 1 - walk.arrivals.deficit(ONE.w, second.w)
         weights = (
             self._weights[node] * first.z * second.z / (other * a * (alone.w[which] - first.w))
         )
         integral = (start * weights[:, None]).reshape(len(slot.z), len(self._weights), -1).sum(1)
-        return self._residue(alone) - walk.alone[0] * alone.w[:, None] * integral
+        return np.asarray(self._residue(alone) - walk.alone[0] * alone.w[:, None] * integral)
 
     def _residue(self, alone: Point) -> Values:
         """W(v, 1), times the share of the pole at v that the trapezoid rule has counted."""

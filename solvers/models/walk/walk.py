@@ -46,6 +46,15 @@ class Point(NamedTuple):
     def from_log(log_z: Any) -> Point:
         return Point(np.exp(log_z), -np.expm1(log_z))
 
+    def paced(self, own: float, given: float) -> Point:
+        """The point at which `own` times its u equals `given` times this one's.
+
+        It turns a count of slots, or of services at rate `given`, into services at rate `own`.
+        """
+        far = np.abs(self.z) > 2
+        scale = np.where(far, given + (own - given) * self.z, own * self.z + given * self.w)
+        return Point(own * self.z / scale, given * self.w / scale)
+
     def take(self, index: Any) -> Point:
         return Point(self.z[index], self.w[index])
 
@@ -77,7 +86,7 @@ class PoissonStreams(ArrivalLaw):
         return np.full_like(w1 + w2, self.per_unit_time[queue])
 
     def converges(self, z1: Values, z2: Values) -> Values:
-        return np.isfinite(z1 + z2)
+        return np.asarray(np.isfinite(z1 + z2))
 
     def masses(self, rows: int, columns: int) -> Reals:
         """A vanishing slot has no arrivals."""
@@ -165,7 +174,12 @@ class Walk:
         one, other = self._served(first, second)
         if not self.pooled:
             return -other, -one, np.zeros_like(one)
-        work = self.alone[0] * first.w * second.z - self.alone[1] * second.w * first.z
+        mu1, mu2 = self.alone
+        work = mu1 * first.w * second.z - mu2 * second.w * first.z
+        if (far := (np.abs(first.z) > 4) & (np.abs(second.z) > 4)).any():
+            # There both products are close to -mu z1 z2.
+            expanded = mu1 * second.z - mu2 * first.z + (mu2 - mu1) * first.z * second.z
+            work = np.where(far, expanded, work)
         return work, -work, -one - other
 
     def coefficients_on_kernel(self, first: Point, second: Point) -> tuple[Values, Values, Values]:
