@@ -49,7 +49,10 @@ class KernelLaw(StationaryLaw):
 
     def moments(self, tolerance: float) -> MomentEstimates:
         found = self._moments_from(self._sides, tolerance)
-        if found.relative_error() <= tolerance:
+        covariance = found.covariance  # below its floor too, its own digits are worth a try
+        if found.relative_error() <= tolerance and covariance.error <= tolerance * abs(
+            covariance.value
+        ):
             return found
         return self._moments_from(self._careful_sides, tolerance)
 
