@@ -19,6 +19,8 @@ from solvers.numerics.arrays import Reals, Values
 # A power series in s x serves for |s x| up to this, with this many terms.
 SERIES_RADIUS = 2.0
 _TERMS = 24
+# A level this close to an atom, relatively, is taken to be on it: 0.1 + 0.2 is not 0.3.
+SAME_POINT = 1e-14
 _FACTORIALS = np.array([float(math.factorial(k)) for k in range(_TERMS + 3)])
 _CHUNK = 1 << 17
 _FEW_ATOMS = 4
@@ -156,7 +158,7 @@ class Atoms:
 
     def above(self, x: Reals) -> Reals:
         """The mass beyond each x. A value within rounding of x counts as x itself."""
-        return self._from_each_on[np.searchsorted(self.values, x * (1 + 1e-15), side="right")]
+        return self._from_each_on[np.searchsorted(self.values, x * (1 + SAME_POINT), side="right")]
 
     def residual(self, s: Values) -> Residual:
         if len(self.values) <= _FEW_ATOMS:

@@ -56,7 +56,8 @@ class RoughSurvival:
     def _quantile(self, quantile: float, ledger: ErrorLedger) -> float:
         chance = 1 - quantile
         # A tie, such as the median of a queue that is empty half the time, counts as met.
-        if self._positive < 1 and self._positive <= chance * (1 + 8 * EPSILON) + EPSILON / 2:
+        tie = chance + min(EPSILON / 2 + 8 * EPSILON * chance, 1e-9 * min(chance, quantile))
+        if self._positive <= tie and self._positive < 1:
             return 0.0
         if self._positive <= chance:
             raise LimitError(
@@ -65,9 +66,9 @@ class RoughSurvival:
         share = min(1.0, self._positive / chance - 1) / 30
         x = self._crossing(chance, share)
         if self._whole:
-            near = np.maximum(math.floor(x) + np.arange(-1.0, 3), 0)
+            near = np.maximum(np.floor(x) + np.arange(-1.0, 3), 0)
             values, errors = self.at(near, share, chance)
-            met = values <= chance + np.minimum(errors, self._tolerance * chance) + EPSILON / 2
+            met = values <= tie + np.minimum(errors, self._tolerance * chance)
             if met[-1] and not met[0] and (np.abs(values - chance) < errors).sum() <= 1:
                 ledger.add(chance, np.where(np.abs(values - chance) < errors, errors, 0))
                 return float(near[met.argmax()])
@@ -83,7 +84,7 @@ class RoughSurvival:
 
         def excess(x: float) -> float:
             if x not in known:
-                points = np.array([math.floor(x), math.floor(x) + 1.0] if self._whole else [x])
+                points = np.floor([x, x + 1]) if self._whole else np.array([x])
                 values, errors = self.at(points, share, chance)
                 if not np.isfinite(values + errors).all():
                     raise FloatingPointError("the tail is not finite")

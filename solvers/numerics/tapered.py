@@ -21,15 +21,16 @@ from numpy.polynomial.legendre import leggauss
 
 from solvers import progress
 from solvers.numerics.arrays import EPSILON, Reals, Values
+from solvers.numerics.residuals import SAME_POINT
 
 # Lengths along the path are in units of 1 / (the largest x that it serves).
 _CLEARANCE = 5.0
 _LONGEST_CUT = 200.0
 _PANEL = 8 * math.pi
 _FIRST_BAND = 4
-_NODES, _WEIGHTS = (np.array(leggauss(32)) + np.array([[1], [0]])) / 2
+# Enough for a pole at the clearance, anywhere along the line, to cost less than 1e-13.
+_NODES, _WEIGHTS = (np.array(leggauss(40)) + np.array([[1], [0]])) / 2
 _LAST_BAND = 1 << 13
-_SECONDS_PER_PATH = 0.15
 _CHUNK = 1 << 17
 # The change that a doubling makes understates the error beside a jump by about this much.
 _MARGIN = 3.0
@@ -59,6 +60,8 @@ class RoughTransform:
     conditioning: float = EPSILON
     """The relative error that rounding of the model's parameters leaves in f and in `decay`."""
     seconds_per_point: Callable[[float], float] = lambda frequency: 0.0
+    patience: float = 0.6
+    """The predicted seconds up to which one path is lengthened."""
 
 
 class TaperedInverse:
@@ -75,7 +78,7 @@ class TaperedInverse:
         """
         transform, whole = self.transform, x
         if span := transform.span:
-            steps = np.floor(x / span * (1 + 4 * EPSILON))
+            steps = np.floor(x / span + np.minimum(SAME_POINT * x / span, 0.25))
             whole, tops = steps * span, span * 2 ** np.ceil(np.log2(np.maximum(steps, 8)))
         else:
             tops = 2 ** np.ceil(np.log2(x))
@@ -102,7 +105,7 @@ class _Stretch:
 
     def sums(self, points: Reals) -> Values:
         """For each set of weights and each point: the sum, and the sum of its terms' moduli."""
-        width = self._weights[0].size if callable(self._spectrum) else self._weights.shape[1] + 32
+        width = self._weights[0].size if callable(self._spectrum) else sum(self._weights.shape)
         step, parts = max(1, _CHUNK // width), []
         for start in range(0, points.shape[1], step):
             progress.checkpoint()
@@ -162,9 +165,10 @@ class _Path:
         return self._bands[panels]
 
     def _affordable(self, panels: int) -> bool:
-        each = self._transform.seconds_per_point(2 * panels * _PANEL / self._top)
+        transform = self._transform
+        each = transform.seconds_per_point(2 * panels * _PANEL / self._top)
         return panels <= 4 * _FIRST_BAND or (
-            panels <= _LAST_BAND and 64 * panels * (each + 2e-7) <= _SECONDS_PER_PATH
+            panels <= _LAST_BAND and 2 * len(_NODES) * panels * (each + 2e-7) <= transform.patience
         )
 
     def _unseen(self, points: Reals, panels: int) -> Reals:
@@ -199,7 +203,7 @@ class _Path:
     def at(self, points: Reals, tolerance: float, against: float) -> tuple[Reals, Reals]:
         transform = self._transform
         whole, size = self._head.sums(points)[:, 0]
-        whole = whole + transform.known(points.sum(axis=0))
+        whole = whole + transform.known(points[0] + transform.span / 2)
         values, errors = whole.real.copy(), np.zeros(len(whole))
         faded: list[Values] = []
         cut = cut_error = None
@@ -230,7 +234,7 @@ class _Path:
             panels *= 2
         if cut is None:
             cut, cut_error = self._along_cut(points, values, tolerance)
-        return values + cut, errors + cut_error + 2 * transform.rounding * size.real
+        return values + cut, errors + cut_error + transform.rounding * size.real
 
     def _settle(self, faded: Values, x: Reals, panels: int) -> tuple[Reals, Reals]:
         """The value and its error from the last few blurred values."""
@@ -241,7 +245,7 @@ class _Path:
             once = 2 * faded[1:].real - faded[:-1].real
             twice = (8 * once[1:] - once[:-1]) / 7
             change = _MARGIN * np.abs(twice[1] - twice[0])
-            better = (np.abs(x - kinks * np.rint(x / kinks)) <= 4 * EPSILON * x) & (change < error)
+            better = (np.abs(x - kinks * np.rint(x / kinks)) <= SAME_POINT * x) & (change < error)
             return np.where(better, twice[1], found), np.where(better, change, error)
         return found, error
 
@@ -257,8 +261,9 @@ def _fade(panels: int) -> Reals:
 @cache
 def _tanh_sinh(level: int) -> tuple[Reals, Reals]:
     """New nodes on (0, 1) and their weights; at level 0 also those of a rule half as fine."""
-    count = 96 << level
-    indices = np.arange(-count, count + 1) if not level else np.arange(1 - count, count, 2)
+    count = 80 << level
+    indices = np.arange(-5 * count // 4, count + 1)  # further towards the branch point
+    indices = indices[indices % 2 == 1] if level else indices
     t = indices * (3.2 / count)
     nodes = 1 / (1 + np.exp(-math.pi * np.sinh(t)))
     weights = 3.2 / count * math.pi * np.cosh(t) * nodes / (1 + np.exp(math.pi * np.sinh(t)))

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from solvers.laws.durations.base import LARGEST_EXPONENT, DurationLaw, common_span
-from solvers.numerics.arrays import EPSILON, Values
+from solvers.numerics.arrays import EPSILON, Reals, Values
 from solvers.numerics.residuals import Atoms, Residual
 from solvers.schema import NonNegative
 
@@ -69,23 +69,29 @@ class Empirical(DurationLaw):
 
     @cached_property
     def _resonances(self) -> tuple[float, ...]:
-        """The first and the highest of the strong peaks of |b(i t)|, from a histogram's FFT."""
+        """The highest strong peak of |b(i t)| in each octave of t, from a histogram's FFT."""
         width = self.atoms.values[-1] / _BINS
         counts = np.bincount(np.rint(self.atoms.values / width).astype(int), self.atoms.masses)
         heights = np.abs(np.fft.rfft(counts, _SPECTRUM_SIZE))[: _SPECTRUM_SIZE // 4]
         left, middle, right = heights[:-2], heights[1:-1], heights[2:]
-        peaks = np.flatnonzero((middle > left) & (middle >= right) & (middle > 0.5))
-        chosen = {*peaks[:1], *peaks[np.argsort(-middle[peaks])[:1]]}
+        peaks = 1 + np.flatnonzero((middle > left) & (middle >= right) & (middle > 0.5))
+        highest = {int(peak).bit_length(): peak for peak in peaks[np.argsort(heights[peaks])]}
         step = 2 * math.pi / (_SPECTRUM_SIZE * width)
-        found = [self._summit(step * (peak + 1), step) for peak in sorted(chosen)]
-        return (*found, 2 * math.pi / self.span) if self.span else tuple(found)
+        found = self._summits(step * np.array(sorted(highest.values())), step).tolist()
+        if not self.span:
+            return tuple(found)
+        # The peaks repeat, and mirror each other, with the lattice's own frequency.
+        period = 2 * math.pi / self.span
+        return (*(t for t in found if t < 0.501 * period), period)
 
-    def _summit(self, frequency: float, within: float) -> float:
-        for _ in range(4):
-            s = 1j * (frequency + within * np.linspace(-1, 1, 33))
+    def _summits(self, frequencies: Reals, within: float) -> Reals:
+        for _ in range(4 if len(frequencies) else 0):
+            grid = np.add.outer(frequencies, within * np.linspace(-1, 1, 17))
+            s = 1j * grid.ravel()
             heights = np.abs(1 - self.expected * s * self.residual(s).transform)
-            frequency, within = float(s[heights.argmax()].imag), within / 16
-        return frequency
+            frequencies = grid[np.arange(len(grid)), heights.reshape(grid.shape).argmax(axis=1)]
+            within /= 8
+        return frequencies
 
     @property
     def rounding(self) -> float:

@@ -52,7 +52,7 @@ class _Skewed(ByMean):
         return 32 * EPSILON
 
     def seconds_per_point(self, frequency: float) -> float:
-        return 3e-6
+        return 2e-6
 
 
 @dataclass(frozen=True)
@@ -146,7 +146,7 @@ class Weibull(_Skewed):
         return np.asarray(gammaincc(1 / self.shape, (x / self.scale) ** self.shape))
 
     def seconds_per_point(self, frequency: float) -> float:
-        return 3e-6 * min(max(self.shape, 1), 5)
+        return 2e-6 * min(max(self.shape, 1), 6)
 
 
 @dataclass(frozen=True)
@@ -195,8 +195,8 @@ class Pareto(_Skewed):
 
     @property
     def reach(self) -> float:
-        # With an infinite variance the tail is so heavy that inversion gains nothing on the left.
-        return min(self.shape / 2, LARGEST_EXPONENT) / self.least if self.shape > 2 else 0.0
+        # The heaviest tails have no digits to gain on the left, and too sharp a branch point.
+        return min(self.shape / 2, LARGEST_EXPONENT) / self.least if self.shape > 1.5 else 0.0
 
     @property
     def span(self) -> float:

@@ -30,12 +30,18 @@ from solvers.numerics.residuals import in_chunks
 from solvers.schema import Pair
 
 _NODES_PER_FUNCTION = 1.5
+_FADE = 4.0
+_SLACK = 0.01
 _MAX_HOPS = 2000
 # How far below its own scale, in powers of e, a heavy tail's branch point is followed.
-_DEEPEST = 120
+_DEEPEST = 60
 _NEGLIGIBLE = 1e-14
+# If only values are wanted, an equation at a small s matters as this power of s.
+_VALUE_EMPHASIS = 0.75
 # Ripples too fine for the basis must not spoil the fit near 0, so their equations weigh little.
 _LEAST_WEIGHT = 1e-4
+# A loop this many times 1 / (service time) across runs through those ripples.
+_RIPPLING = 100.0
 
 
 class Resolution(NamedTuple):
@@ -64,13 +70,20 @@ def _sizes(station: Station) -> Pair[float]:
 
 @dataclass(frozen=True, eq=False)
 class _Expansion:
-    """G(s) - G(0) = s / (s + anchor) times a sum over a basis for the disk that the loop spans."""
+    """G(s) = G(0) + 2 (1 - Be W J)(1 - faded) + s / (s + anchor) times a sum over a basis.
 
+    The second term holds the leading singularity of a heavy tail, and the largest part of the
+    slope. The basis is for the disk that the loop spans.
+    """
+
+    station: Station
     basis: RationalBasis
+    envelope: RationalBasis | None
+    """Functions that multiply Be W J, whose ripples G largely shares."""
     diameter: float
+    scale: float
+    """How near 0 G starts to vary, a branch point apart."""
     anchor: float
-    neglected: float
-    """The factor by which what lies below the last pole may exceed what the residual shows."""
 
     @staticmethod
     def of(station: Station, diameter: float, resolution: Resolution, slope: bool) -> "_Expansion":
@@ -79,42 +92,55 @@ class _Expansion:
         scale = min(scale, 3 / shortest)
         top = 0.9 * scale / (scale + diameter)
         poles = [graded_poles(top, resolution.step), np.ones(resolution.degree)]
-        if (count := resolution.ripple_poles) and not station.law.memoryless:
+        poles.append(np.full(3, _FADE * scale / (_FADE * scale + diameter)))
+        envelope = None
+        count = min(resolution.ripple_poles, int(8 * diameter * longest))
+        if count and not station.law.memoryless:
+            if diameter * longest > _RIPPLING:
+                envelope = RationalBasis(
+                    graded_poles(10 / (10 + diameter * longest), 2 * resolution.step)
+                )
             ripples = (4 + count / 5.5) / np.geomspace(shortest, longest, count)
             poles.append(ripples / (ripples + diameter))
-        neglected, anchor = 1.0, scale
+        anchor = scale
         if station.law.heavy_tailed:
-            below, neglected = _branch_poles(station, top * diameter, resolution.step, slope)
-            poles.append(top * below)
+            poles.append(top * _branch_poles(station, top * diameter, resolution.step, slope))
         basis = RationalBasis(np.sort(np.concatenate(poles))[::-1])
-        if not slope:
+        if station.law.heavy_tailed and not slope:
             anchor = min(scale, float(basis.poles[-1]) * diameter)
-        return _Expansion(basis, diameter, anchor, neglected)
+        return _Expansion(station, basis, envelope, diameter, scale, anchor)
 
     def at(self, s: Values) -> Values:
-        return self.basis.on_disk(2 * s / self.diameter) * (s / (s + self.anchor))[:, None]
+        columns = self.basis.on_disk(2 * s / self.diameter) * (s / (s + self.anchor))[:, None]
+        if self.envelope is None:
+            return np.asarray(columns)
+        # The factor vanishes twice at 0, so these columns have no part in the slope.
+        y = s * _sizes(self.station)[1]
+        ripples = self.station.factors(s).interrupted * y * y / (y + 10)
+        return np.hstack((columns, self.envelope.on_disk(2 * s / self.diameter) * ripples[:, None]))
+
+    def faded(self, s: Values) -> Values:
+        """Goes from 0 at s = 0 to 1, as 1 - (1 + s / (4 scale))^-3."""
+        part = s / (s + _FADE * self.scale)
+        return np.asarray(part * (3 - part * (3 - part)))
 
     def passed(self, s: Values) -> Reals:
         """About how many of the functions have their scale below each s on the loop."""
         heights = np.abs(s) / np.maximum(np.abs(self.diameter - s), 1e-9 * self.diameter)
-        return np.asarray(np.arctan(heights[:, None] / self.basis.poles).sum(axis=1) * 2 / math.pi)
+        poles = np.append(self.basis.poles, self.envelope.poles if self.envelope else [])
+        return np.asarray(np.arctan(heights[:, None] / poles).sum(axis=1) * 2 / math.pi)
 
 
-def _branch_poles(station: Station, top: float, step: float, slope: bool) -> tuple[Reals, float]:
+def _branch_poles(station: Station, top: float, step: float, slope: bool) -> Reals:
     """Poles along the cut as fractions of `top`, ever sparser as the jump across it fades."""
     depths = np.arange(_DEEPEST + 1.0)
     u, multiples = top * np.exp(-depths), 2.0 ** np.arange(6)[:, None]
     jump = (np.exp(multiples) * station.law.residual_tail(multiples / u)).min(axis=0)
-    if slope:
-        jump /= u * (station.residual_moment(1) + station.away * station.absence_work.mean)
-    else:
-        jump *= u / top
+    jump *= (1 if slope else (u / top) ** _VALUE_EMPHASIS) / (1 - station.load)
     jump = np.maximum.accumulate(np.maximum(jump, 1e-300)[::-1])[::-1]
     need = np.minimum(1 - np.log(jump) / math.log(_NEGLIGIBLE), 1)
     counts = np.append(0, np.cumsum(np.where(need > 0, np.maximum(need, 0.15), 0)[:-1])) / step
-    poles = np.exp(-np.interp(np.arange(1, counts[-1]), counts, depths))
-    fading = math.log(jump[-2] / jump[-1]) if need[-1] > 0 else 1.0
-    return poles, max(1.0, 0.4 / max(fading, 1e-9))
+    return np.asarray(np.exp(-np.interp(np.arange(1, counts[-1]), counts, depths)))
 
 
 class Boundary:
@@ -136,13 +162,15 @@ class Boundary:
         self._loops = s1, s2 = loop_points(stations, angles)
         turn = np.expm1(1j * angles)
         lost1, lost2 = map(_lost, stations, self._loops)
-        rows = np.column_stack((-turn, (1 + turn)[:, None] * first.at(s1), second.at(s2)))
-        right_side = turn + (2 + turn) * (lost1 + lost2 - lost1 * lost2)
-        weights = self._weights(angles)
+        own = (1 + turn)[:, None] * first.at(s1)
+        rows = np.column_stack((-turn, own, second.at(s2)))
+        right_side = turn * (1 - lost1 + lost2) - (2 + turn) * lost1 * lost2
+        right_side += 2 * ((1 + turn) * lost1 * first.faded(s1) + lost2 * second.faded(s2))
+        weights = self._weights(angles, slopes)
         doubt = self._rounding * np.abs(right_side) * weights
         found = collocate(rows * weights[:, None], right_side * weights, doubt).coefficients
         self.at_zero = -2 - found[0], found[0]
-        self._coefficients = np.split(found[1:], [first.basis.size])
+        self._coefficients = np.split(found[1:], [own.shape[1]])
 
     def _angles(self) -> Reals:
         """Nodes that give each basis function its share."""
@@ -155,19 +183,20 @@ class Boundary:
         total = int(_NODES_PER_FUNCTION * counts[-1])
         return np.exp(np.interp((np.arange(total) + 0.5) * counts[-1] / total, counts, logs))
 
-    def _weights(self, angles: Reals) -> Reals:
+    def _weights(self, angles: Reals, slopes: bool) -> Reals:
         nearness, ripple = angles, np.zeros(len(angles))
         for station, expansion, s in zip(self.stations, self._expansions, self._loops, strict=True):
-            nearness = np.maximum(nearness, np.abs(s) / expansion.anchor)
+            nearness = np.maximum(nearness, np.abs(s) / expansion.scale)
             if not station.law.memoryless:
                 ripple = np.maximum(ripple, np.abs(s) * _sizes(station)[1])
-        return np.asarray((_LEAST_WEIGHT + (1 + ripple / 3) ** -3) / np.minimum(nearness, 1))
+        calm = np.minimum(_LEAST_WEIGHT * (1 + ripple / 100) + (1 + ripple / 3) ** -3, 1)
+        return np.asarray(calm * np.minimum(nearness, 1) ** (-1 if slopes else _VALUE_EMPHASIS))
 
     def slope(self, queue: int) -> Reals:
-        """G'(0)."""
+        """The derivative of G + 2 Be W J at 0."""
         expansion = self._expansions[queue]
-        row = expansion.basis.on_disk(np.zeros(1))[0] @ self._coefficients[queue] / expansion.anchor
-        return np.asarray(row[0] + (row - row[0]) * max(one.neglected for one in self._expansions))
+        coefficients = self._coefficients[queue][: expansion.basis.size]
+        return np.asarray(expansion.basis.on_disk(np.zeros(1))[0] @ coefficients / expansion.anchor)
 
     def at(self, queue: int, s: Values) -> tuple[Values, Reals]:
         """G at any s other than 0, and its absolute error.
@@ -201,14 +230,17 @@ class Boundary:
     def _encloses(self, queue: int, s: Values) -> Values:
         """Roughly: close to a loop both ways of finding G are good."""
         loop = self._loops[queue][::-1]
-        directions = np.maximum.accumulate(np.append(0, np.abs(np.angle(loop))))
-        radii = np.append(self._expansions[queue].diameter, np.abs(loop))
-        return np.abs(s) <= np.interp(np.abs(np.angle(s)), directions, radii, right=0)
+        moduli = np.append(self._expansions[queue].diameter, np.abs(loop))
+        squares = np.append(0, np.angle(loop) ** 2)
+        widest = np.sqrt(np.interp(-np.log(np.abs(s)), -np.log(moduli), squares))
+        widest[np.abs(s) <= 1.5 * moduli[-1]] = math.pi
+        return (np.abs(np.angle(s)) <= widest + _SLACK) & (np.abs(s) <= (1 + _SLACK) * moduli[0])
 
     def _inside(self, queue: int, s: Values) -> Values:
         expansion, coefficients = self._expansions[queue], self._coefficients[queue]
         sums = in_chunks(lambda part: expansion.at(part) @ coefficients, s, expansion.basis.size)
-        return np.asarray(sums + self.at_zero[queue])
+        known = 2 * _lost(expansion.station, s) * (1 - expansion.faded(s))
+        return np.asarray(sums + known[:, None] + self.at_zero[queue])
 
 
 def _lost(station: Station, s: Values) -> Values:

@@ -64,10 +64,9 @@ class Joint:
             return Estimate(0.0)
         found = []
         for queue, one in enumerate(self.stations):
-            mean = one.residual_moment(1) + one.present_work.mean + one.absence_work.mean
             offset = (boundary.at_zero[1 - queue] + 1) / self._switching
-            row = (boundary.slope(queue) - 2 * mean + offset) / one.slack - 1 / self._switching
-            rounding = 4 * one.law.rounding * (2 * mean + 1 / self._switching) / one.slack
+            row = (boundary.slope(queue) + offset) / one.slack - 1 / self._switching
+            rounding = 4 * one.law.rounding * (abs(row[0]) + 1 / self._switching / one.slack)
             error = float(spread(row)) + rounding + self.rounding * abs(row[0])
             found.append(Estimate(float(row[0]), error) * self._coupling)
         best, other = sorted(found, key=lambda one: one.error)

@@ -7,11 +7,10 @@ import numpy as np
 from pydantic import Field
 
 from solvers.accuracy import CORRELATION_FLOOR, PROBABILITY_FLOOR, ErrorLedger
-from solvers.answer import Caveat, Solution, no_arrivals, undefined
+from solvers.answer import Solution, no_arrivals, undefined
 from solvers.entry import Method, Metric
 from solvers.models.time_limited_polling.joint import Joint, kernel_seconds, refined
 from solvers.models.time_limited_polling.system import TimeLimitedSystem
-from solvers.operation import NO_DIGIT
 from solvers.schema import Frozen, NonNegative, Options, Pair
 
 
@@ -44,13 +43,8 @@ def _dependence(joint: Joint, ledger: ErrorLedger) -> Pair[float | None]:
         ledger.add(covariance.value, covariance.error, CORRELATION_FLOOR * spread)
         return covariance.value, max(-1.0, min(1.0, covariance.value / spread))
     ledger.warnings.append(undefined("correlation", "a workload's variance is infinite"))
-    floor = CORRELATION_FLOOR * first.mean * second.mean
-    if covariance.error < NO_DIGIT * max(abs(covariance.value), floor):
-        ledger.add(covariance.value, covariance.error, floor)
-        return covariance.value, None
-    message = "covariance is not computed: a Pareto shape this close to 2 leaves it no sure digit"
-    ledger.warnings.append(Caveat(code="not-computed", field="covariance", message=message))
-    return None, None
+    ledger.add(covariance.value, covariance.error, CORRELATION_FLOOR * first.mean * second.mean)
+    return covariance.value, None
 
 
 def joint_workload(

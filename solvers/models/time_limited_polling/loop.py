@@ -114,8 +114,8 @@ def _root(
         if pole is not None:
             step /= np.maximum(1, 3 * np.abs(step / (pole[where] - now)))
         proposed = now + step
-        # A step out of the half-plane is replaced by one of the contraction itself.
-        proposed = np.where(proposed.real >= -np.abs(proposed) / 100, proposed, now - value)
+        # A step out of the half-plane heads for another zero, so it is mirrored back.
+        proposed = np.where(proposed.real >= -np.abs(proposed) / 100, proposed, -proposed.conj())
         new, size = miss(proposed, where)
         roots[where] = proposed
         with np.errstate(all="ignore"):

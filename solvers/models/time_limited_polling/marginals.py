@@ -15,6 +15,7 @@ from solvers.models.time_limited_polling.caveats import finite
 from solvers.models.time_limited_polling.station import Station
 from solvers.models.time_limited_polling.system import TimeLimitedSystem
 from solvers.models.time_limited_polling.tails import (
+    MANY_ATOMS,
     delay_survival,
     length_survival,
     length_transform,
@@ -30,7 +31,7 @@ def inversion_seconds(
     seconds = 3e-5 * len(levels) + 4e-3 * len(quantiles)
     for law in system.service_times:
         each = 1e-3 + 1e3 * law.seconds_per_point(1 / law.expected)
-        if rough and law.atoms and len(law.atoms.values) > 50:
+        if rough and law.atoms and len(law.atoms.values) > MANY_ATOMS:
             each += 0.08
         elif rough and (law.span or law.atoms):
             each += 0.01 + min(0.1, 1e-3 * len(levels))

@@ -21,12 +21,14 @@ from solvers.numerics.residuals import Atoms, exponential_remainder
 from solvers.numerics.rough_survival import RoughSurvival
 from solvers.numerics.tapered import RoughTransform, Spectrum
 
+MANY_ATOMS = 200
 _GAUSS = ((0.5 - math.sqrt(0.15), 5 / 18), (0.5, 4 / 9), (0.5 + math.sqrt(0.15), 5 / 18))
 
 
 def _transform(
     station: Station, function: Callable[[Values], Spectrum], decay: float
 ) -> RoughTransform:
+    atoms = station.law.atoms
     return RoughTransform(
         function,
         decay,
@@ -34,6 +36,8 @@ def _transform(
         rounding=station.law.rounding,
         conditioning=station.conditioning,
         seconds_per_point=station.law.seconds_per_point,
+        # Many atoms leave a noise that a longer path hardly lessens.
+        patience=0.1 if atoms and len(atoms.values) > MANY_ATOMS else 0.6,
     )
 
 
@@ -141,7 +145,9 @@ def delay_survival(station: Station, tolerance: float) -> RoughSurvival:
         kinks=law.span,
         resonances=tuple(_slowed(station, frequency) for frequency in law.resonances),
         known=direct.above if direct else np.zeros_like,
-        seconds_per_point=lambda frequency: 2 * law.seconds_per_point(frequency / station.share),
+        seconds_per_point=lambda frequency: (
+            law.seconds_per_point(frequency / station.share) * (1 + bool(direct))
+        ),
     )
     positive = 1 - station.slack * (1 - law.positive_probability)
     typical = _typical(station, station.delay.mean, positive, 1 / station.share)
@@ -176,9 +182,11 @@ def length_transform(station: Station, *, tail: bool) -> RoughTransform:
 
     decay = math.log1p(station.delay_decay(station.decay) / station.rate)
     law = station.law
+    per_customer = (_slowed(station, frequency) / station.rate for frequency in law.resonances)
     return replace(
         _transform(station, function, decay),
         span=1.0,
+        resonances=tuple(t for t in per_customer if t < math.pi),
         seconds_per_point=lambda frequency: law.seconds_per_point(2 / law.expected),
     )
 
