@@ -13,7 +13,8 @@ from solvers.models.walk.geometry import rough_decays
 from solvers.models.walk.walk import ONE, Point, Walk
 from solvers.numerics.basis import RationalBasis, graded_poles
 
-MAX_BASIS_SIZE = 1300
+_MAX_DEGREE = 1300
+MAX_BASIS_SIZE = 1500
 # Extended precision has no fast matrix products.
 _MAX_EXTENDED_SIZE = 450
 _MAX_PERIOD = 12
@@ -44,7 +45,7 @@ class _Layout:
         return RationalBasis(np.concatenate(poles), pairs)
 
     def finer(self, growth: float) -> "_Layout":
-        degree = int(self.degree * growth) + 4
+        degree = min(int(self.degree * growth) + 4, _MAX_DEGREE)
         return replace(
             self, nearest=self.nearest / 1.3, step=max(self.step * 0.75, 0.06), degree=degree
         )
@@ -97,6 +98,10 @@ def fitted_boundaries(walk: Walk, tolerance: float) -> Iterator[FittedBoundary]:
             dtype, wanting = np.longdouble, [True, True]
         else:
             wanting = [residual > worst / 30 for residual in boundary.residuals]
+        if any(
+            want and old.degree == _MAX_DEGREE for old, want in zip(layouts, wanting, strict=True)
+        ):
+            return
         growth = 2.2 if worst > 1e-9 else 1.5
         layouts = [
             old.finer(growth) if want else old for old, want in zip(layouts, wanting, strict=True)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from solvers import progress
 from solvers.models.walk.walk import Point, Walk
 from solvers.numerics.arrays import Values
 
@@ -58,6 +59,7 @@ def slotted_root(walk: Walk, first: Point, inflow: Inflow) -> Point:
     settled = np.sqrt(np.finfo(own.dtype).eps) / 8
     active: Any = slice(None)
     for _ in range(_MAX_STEPS):
+        progress.checkpoint()
         w = w2[active]
         z = 1 - w
         deficit, slope = inflow(active, w)
