@@ -78,7 +78,7 @@ class Comparison(Frozen):
         return csv_text(
             [
                 [
-                    dict(flattened(row.model_dump(mode="json", exclude=texts, exclude_none=True))),
+                    flattened(row.model_dump(mode="json", exclude=texts, exclude_none=True)),
                     {"assumptions": "; ".join(row.assumptions), "reason": row.reason},
                     {"warnings": " ".join(dict.fromkeys(one.code for one in row.warnings))},
                 ]

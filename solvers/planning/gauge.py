@@ -53,7 +53,7 @@ def smooth_form(target: Target) -> Target:
     """A q-quantile is at most t exactly when P(delay > t) <= 1 - q, which has no steps."""
     if target.quantile is None:
         return target
-    chance = 1 - target.quantile
+    chance = min(1 - target.quantile, math.nextafter(1, 0))
     return Target(
         queue=target.queue, measure="delay_exceedance", time=target.at_most, at_most=chance
     )

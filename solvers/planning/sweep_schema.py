@@ -66,9 +66,10 @@ def _cells(row: SweepRow) -> list[Mapping[str, Any]]:
         "warnings": " ".join(dict.fromkeys(warning.code for warning in row.warnings)),
         "reason": row.reason,
     }
-    numbers = flattened(row.result.model_dump(mode="json")) if row.result else ()
-    taken = {*row.parameters, "status", *after}
-    return [before, {f"result.{k}" if k in taken else k: v for k, v in numbers}, after]
+    numbers = flattened(row.result.model_dump(mode="json")) if row.result else {}
+    for name in numbers.keys() & {*row.parameters, "status", *after}:
+        numbers[f"result.{name}"] = numbers.pop(name)
+    return [before, numbers, after]
 
 
 def derived(model: Model, base: type[Any], name: str, **fields: Any) -> Any:

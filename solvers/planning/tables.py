@@ -2,19 +2,21 @@
 
 import csv
 import io
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def flattened(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
+def flattened(value: dict[str, Any] | list[Any], prefix: str = "") -> dict[str, Any]:
     """Each number or text in plain JSON, under its dotted path."""
-    if isinstance(value, dict | list):
-        for step, inner in value.items() if isinstance(value, dict) else enumerate(value):
-            yield from flattened(inner, f"{path}.{step}" if path else str(step))
-    else:
-        yield path, value
+    cells: dict[str, Any] = {}
+    for step, inner in value.items() if isinstance(value, dict) else enumerate(value):
+        if type(inner) in (dict, list):
+            cells |= flattened(inner, f"{prefix}{step}.")
+        else:
+            cells[f"{prefix}{step}"] = inner
+    return cells
 
 
 def _cell(value: Any) -> Any:
@@ -37,5 +39,5 @@ def csv_text(rows: Sequence[Sequence[Mapping[str, Any]]]) -> str:
     writer.writerow(map(_cell, columns))
     for groups in rows:
         cells = {name: value for group in groups for name, value in group.items()}
-        writer.writerow([_cell(cells.get(name)) for name in columns])
+        writer.writerow([x if type(x) is float else _cell(x) for x in map(cells.get, columns)])
     return text.getvalue()

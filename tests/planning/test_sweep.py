@@ -10,6 +10,7 @@ from solvers.catalog import OPERATIONS
 from solvers.errors import InvalidInputError, LimitError
 from solvers.planning.tables import csv_text
 from tests.planning import codes, example
+from workers.records import SHORT_SECONDS
 
 MODEL = "continuous-gps"
 ALONE = {"arrival_rates": [0.5, 0], "service_rates": [1, 1], "weight": 1}
@@ -102,15 +103,19 @@ def test_text_in_a_table_never_starts_a_formula():
 
 
 def test_a_large_grid_is_shared_by_the_workers_and_comes_back_in_order(live):
-    rates = [k / 700 for k in range(1, 801)]
-    reply = live.post(f"/v1/{MODEL}/sweep", json=body("moments", {"arrival_rates.0": rates}))
+    rates = [k / 2000 for k in range(1, 10_001)]
+    request = body("moments", {"arrival_rates.0": rates})
+    operation = OPERATIONS[MODEL, "sweep"]
+    # Only a job too long for the short lane is split.
+    assert operation.predicted_seconds(operation.request_type(**request)) > SHORT_SECONDS
+    reply = live.post(f"/v1/{MODEL}/sweep", json=request)
     assert reply.status_code == 202
     table = live.follow(reply, Accept="text/csv")
     assert table.headers["content-type"].startswith("text/csv")
     lines = list(csv.DictReader(io.StringIO(table.text)))
-    assert [line["status"] for line in lines] == ["ok"] * 699 + ["unstable"] * 101
-    means = [float(line["mean.0"]) for line in lines[:699]]
-    assert means == pytest.approx([rate / (1 - rate) for rate in rates[:699]], rel=1e-9)
+    assert [line["status"] for line in lines] == ["ok"] * 1999 + ["unstable"] * 8001
+    means = [float(line["mean.0"]) for line in lines[:1999]]
+    assert means == pytest.approx([rate / (1 - rate) for rate in rates[:1999]], rel=1e-9)
 
 
 def test_a_sweep_of_simulations_is_a_job_with_intervals(live):
