@@ -36,7 +36,6 @@ class Worker:
         self._children += [self._child("jobs", LANES) for _ in range(processes)]
 
     def run(self) -> None:
-        os.nice(_NICENESS)
         simulation.warm_up()
         self._dispatcher.app.loader.import_default_modules()
         gc.freeze()  # or the children's collections would copy every page that they share
@@ -54,6 +53,7 @@ class Worker:
         return supervisor.Child(name, partial(self._consume, lanes), self._note_exit)
 
     def _consume(self, lanes: Sequence[Lane]) -> None:
+        os.nice(_NICENESS)
         supervisor.end_with(self._pid)
         Consumer(self._url, self._lease_seconds, self._name).serve(lanes)
         sys.exit(1)
