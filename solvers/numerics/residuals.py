@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.fft import fft, next_fast_len
 
 from solvers import progress
 from solvers.numerics.arrays import Reals, Values
@@ -24,6 +25,7 @@ SAME_POINT = 1e-14
 _FACTORIALS = np.array([float(math.factorial(k)) for k in range(_TERMS + 3)])
 _CHUNK = 1 << 17
 _FEW_ATOMS = 4
+_SHORT_LATTICE = 1 << 16
 
 
 class Residual(NamedTuple):
@@ -144,11 +146,13 @@ class Atoms:
     """Masses at distinct rising values, which need not sum to 1.
 
     Values that are close on the scale 1 / |s| share one exponential and a power series, so the
-    time for small s does not grow with their number.
+    time for small s does not grow with their number. If all are multiples of a `span`, many s on
+    one vertical line are served by an FFT.
     """
 
-    def __init__(self, values: Reals, masses: Reals) -> None:
-        self.values, self.masses = values, masses
+    def __init__(self, values: Reals, masses: Reals, span: float = 0.0) -> None:
+        self.values, self.masses, self.span = values, masses, span
+        self.on_short_lattice = values[-1] <= _SHORT_LATTICE * span
         self.mean = math.fsum(values * masses)
         self._cells: dict[float, tuple[Split, Reals, Reals]] = {}
 
@@ -165,10 +169,36 @@ class Atoms:
             each = exponential_remainder(np.outer(s, self.values))
             shares = self.values * self.masses / self.mean
             return Residual(each.transform @ shares, each.deficit @ shares)
+        if self._suits_fft(s):
+            value = (self.masses.sum() - self._along_line(s)) / (self.mean * s)
+            return Residual(value, 1 - value)
         result = np.empty((2, len(s)), complex)
         for magnitude, places in groups(magnitudes(s * self.mean)):
             result[:, places] = self._within(4**magnitude / self.mean, s[places])
         return Residual(*result)
+
+    def _suits_fft(self, s: Values) -> bool:
+        return bool(
+            self.on_short_lattice
+            and len(s) * len(self.values) > _CHUNK + 30 * self.values[-1] / self.span
+            and np.ptp(s.real) == 0
+            and np.abs(s).min() * self.mean > 1
+        )
+
+    def _along_line(self, s: Values) -> Values:
+        """The sum of mass x exp(-s value), by a Taylor series about the nearest FFT frequency."""
+        steps = np.rint(self.values / self.span).astype(int)
+        size, centre = next_fast_len(2 * int(steps[-1]) + 2), steps[-1] / 2
+        places = s.imag * (self.span * size / math.tau)
+        nearest = np.rint(places).astype(int)
+        shift = -1j * math.tau * (places - nearest)
+        weights = self.masses * np.exp(-s.real[0] * self.values)
+        total, power = np.zeros(len(s), complex), np.exp(shift * centre / size)
+        for order in range(1, 18):
+            progress.checkpoint()
+            total += power * fft(np.bincount(steps, weights, size))[nearest % size]
+            weights, power = weights * (steps - centre) / (size * order), power * shift
+        return total
 
     def _within(self, size: float, s: Values) -> Residual:
         if size not in self._cells:

@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 from solvers.accuracy import ErrorLedger
 from solvers.errors import LimitError
 from solvers.numerics.arrays import EPSILON, Reals
+from solvers.numerics.residuals import SAME_POINT
 from solvers.numerics.survival import Survival
 from solvers.numerics.tapered import RoughTransform, TaperedInverse
 
@@ -73,9 +74,6 @@ class RoughSurvival:
                 ledger.add(chance, np.where(np.abs(values - chance) < errors, errors, 0))
                 return float(near[met.argmax()])
             x = float(math.ceil(x))
-        elif step := self._atoms_at:
-            nearest = step * round(x / step)
-            x = nearest if abs(nearest - x) < 1e-13 * x else x
         ledger.add_relative(self._doubt(x, chance, share))
         return x
 
@@ -96,11 +94,9 @@ class RoughSurvival:
         x, factor, upward = first, 1.3, excess(first) > 0
         while (excess(other := x * factor if upward else x / factor) > 0) == upward:
             if not 1 / FARTHEST_QUANTILE < other / self._typical < FARTHEST_QUANTILE:
-                if not upward:
-                    raise FloatingPointError("the quantile is lost in rounding")
                 raise LimitError(
-                    f"the tail is so heavy that the quantile {1 - chance:.15g} lies beyond "
-                    f"{other:.0e}; ask for a lower one",
+                    f"the law is so spread out that the quantile {1 - chance:.15g} lies "
+                    f"{'above' if upward else 'below'} {x:.0e}; ask for a less extreme one",
                     field="quantiles",
                 )
             x, factor = other, min(factor**2, 1e6)
@@ -108,8 +104,16 @@ class RoughSurvival:
         while high > 2 * low:
             middle = math.sqrt(low * high)
             low, high = (middle, high) if excess(middle) > 0 else (low, middle)
-        within = 0.05 if self._whole else 1e-300
-        return float(brentq(excess, low, high, xtol=within, rtol=1e-14, maxiter=200, disp=False))
+        if self._whole:
+            return float(brentq(excess, low, high, xtol=0.05, rtol=1e-14, disp=False))
+        if (step := self._atoms_at) > 1e-12 * high:
+            # A root finder would need some fifty halvings to close in on a jump.
+            atom = step * round(brentq(excess, low, high, xtol=step / 4, disp=False) / step)
+            if atom and excess(atom) <= 0 < excess(atom * (1 - 4 * SAME_POINT)):
+                return atom
+            low = max(x for x, value in known.items() if value > 0)
+            high = min(x for x, value in known.items() if value <= 0)
+        return float(brentq(excess, low, high, xtol=1e-300, rtol=1e-14, maxiter=200, disp=False))
 
     def _doubt(self, x: float, chance: float, share: float) -> float:
         """The relative distance at which the tail is clearly on either side of `chance`."""

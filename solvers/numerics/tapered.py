@@ -28,15 +28,17 @@ _CLEARANCE = 5.0
 _LONGEST_CUT = 200.0
 _PANEL = 8 * math.pi
 _FIRST_BAND = 4
-# Enough for a pole at the clearance, anywhere along the line, to cost less than 1e-13.
+# Enough for a pole at the clearance, anywhere along the line, to cost less than this.
+_QUADRATURE = 2e-13
 _NODES, _WEIGHTS = (np.array(leggauss(40)) + np.array([[1], [0]])) / 2
 _LAST_BAND = 1 << 13
 _CHUNK = 1 << 17
 # The change that a doubling makes understates the error beside a jump by about this much.
 _MARGIN = 3.0
 
-Spectrum = Values | Callable[[Reals], Values]
-"""T at some s; or, on a lattice, a row of such values for each offset from a lattice point."""
+Spectrum = Values | Callable[[Reals], tuple[Values, Reals]]
+"""T at some s; or, on a lattice, a row of such values for each offset from a lattice point, and
+likewise the sizes of the terms that they are sums of."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,8 @@ class RoughTransform:
     seconds_per_point: Callable[[float], float] = lambda frequency: 0.0
     patience: float = 0.6
     """The predicted seconds up to which one path is lengthened."""
+    cheap_steps: int = 0
+    """Up to this many steps of a lattice, a path may always be followed to its end."""
 
 
 class TaperedInverse:
@@ -91,7 +95,9 @@ class TaperedInverse:
                 points = np.array([whole[here], np.maximum(x - whole, 0)[here]])
                 values[here], errors[here] = self._paths[top].at(points, tolerance, against)
         exponent = np.minimum(transform.decay * x, -np.log(np.clip(values, 1e-300, 1)))
-        return values, errors + transform.conditioning * (1 + exponent) * np.abs(values)
+        return values, errors + (_QUADRATURE + transform.conditioning * (1 + exponent)) * np.abs(
+            values
+        )
 
 
 class _Stretch:
@@ -115,9 +121,10 @@ class _Stretch:
     def _sums(self, x: Reals, offset: Reals) -> Values:
         outer, inner = np.exp(np.outer(self._starts, x)), np.exp(np.outer(self._offsets, x))
         if callable(self._spectrum):
-            terms = self._spectrum(offset).T * (outer[:, None] * inner).reshape(-1, len(x))
+            values, scales = self._spectrum(offset)
+            waves = (outer[:, None] * inner).reshape(-1, len(x))
             weights = self._weights.reshape(len(self._weights), -1)
-            return np.array([weights @ terms, np.abs(weights) @ np.abs(terms)])
+            return np.array([weights @ (values.T * waves), weights @ (scales.T * np.abs(waves))])
         sizes = np.abs(self._terms) @ np.abs(inner) * np.abs(outer)
         return np.array([(self._terms @ inner * outer).sum(axis=1), sizes.sum(axis=1)])
 
@@ -133,7 +140,8 @@ class _Path:
         nodes = edges[:-1, None] + np.outer(np.diff(edges), _NODES)
         weights = np.outer(np.diff(edges), _WEIGHTS).reshape(1, 1, -1) / math.pi
         self._head = _Stretch(transform, np.array([self._line]), 1j * nodes.ravel(), weights)
-        self._bands: dict[float, _Stretch] = {}
+        self._bands: dict[int, _Stretch] = {}
+        self._probes: dict[float, _Stretch] = {}
         self._cuts: list[_Stretch] = []
 
     def _best_line(self) -> float:
@@ -147,7 +155,7 @@ class _Path:
         lines = np.concatenate((leftmost * np.arange(1, 17) / 16, leftmost + 2.0 ** np.arange(9)))
         lines = np.append(lines[lines <= -1], leftmost + 0.0)
         spectrum = transform.function((lines + 0.01j) / top)
-        sizes = np.abs(spectrum(np.zeros(1))[0] if callable(spectrum) else spectrum)
+        sizes = np.abs(spectrum(np.zeros(1))[0][0] if callable(spectrum) else spectrum)
         costs = np.log(sizes + 1e-300) + 0.75 * lines
         return float(lines[np.argmin(np.nan_to_num(costs, nan=math.inf))]) / top
 
@@ -167,8 +175,13 @@ class _Path:
     def _affordable(self, panels: int) -> bool:
         transform = self._transform
         each = transform.seconds_per_point(2 * panels * _PANEL / self._top)
-        return panels <= 4 * _FIRST_BAND or (
-            panels <= _LAST_BAND and 2 * len(_NODES) * panels * (each + 2e-7) <= transform.patience
+        return (
+            panels <= 4 * _FIRST_BAND
+            or 8 * self._end <= transform.cheap_steps
+            or (
+                panels <= _LAST_BAND
+                and 2 * len(_NODES) * panels * (each + 2e-7) <= transform.patience
+            )
         )
 
     def _unseen(self, points: Reals, panels: int) -> Reals:
@@ -176,10 +189,10 @@ class _Path:
         total = np.zeros(points.shape[1])
         for frequency in self._transform.resonances:
             if panels < (centre := frequency * self._top / _PANEL) <= min(self._end, 1e9):
-                if centre not in self._bands:
+                if centre not in self._probes:
                     window = np.concatenate((1 - _fade(8), _fade(8)))
-                    self._bands[centre] = self._stretch(centre - 8, window[None])
-                total += 4 * np.abs(self._bands[centre].sums(points)[0, 0])
+                    self._probes[centre] = self._stretch(centre - 8, window[None])
+                total += 4 * np.abs(self._probes[centre].sums(points)[0, 0])
         return total
 
     def _along_cut(self, points: Reals, others: Reals, tolerance: float) -> tuple[Reals, Reals]:

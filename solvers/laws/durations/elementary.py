@@ -54,7 +54,7 @@ class Deterministic(ByMean):
 
     @property
     def atoms(self) -> Atoms:
-        return Atoms(np.array([self.mean]), np.ones(1))
+        return Atoms(np.array([self.mean]), np.ones(1), self.mean)
 
     @property
     def span(self) -> float:

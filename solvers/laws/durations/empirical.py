@@ -31,7 +31,7 @@ class Empirical(DurationLaw):
     @cached_property
     def _atoms(self) -> Atoms:
         values, counts = np.unique(self.samples, return_counts=True)
-        return Atoms(values, counts / len(self.samples))
+        return Atoms(values, counts / len(self.samples), common_span(values))
 
     @property
     def atoms(self) -> Atoms:
@@ -57,11 +57,7 @@ class Empirical(DurationLaw):
 
     @property
     def span(self) -> float:
-        return self._span
-
-    @cached_property
-    def _span(self) -> float:
-        return common_span(self.atoms.values)
+        return self.atoms.span
 
     @property
     def resonances(self) -> tuple[float, ...]:

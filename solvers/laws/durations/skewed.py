@@ -80,7 +80,7 @@ class _UnitWeibull(Density):
         saddle = self.log_saddle(-s.real)
         if self.shape < 1:
             return np.asarray(saddle < math.log(100), float)  # past that the saddle adds nothing
-        return np.asarray(np.clip(np.ceil((saddle - math.log(0.25)) / math.log(4)), 0, 4))
+        return np.asarray(np.clip(np.ceil((saddle - math.log(self.shape / 5)) / math.log(4)), 0, 4))
 
     def path(self, direction: float, variant: int) -> Path:
         k = self.shape

@@ -168,7 +168,9 @@ class Boundary:
         right_side += 2 * ((1 + turn) * lost1 * first.faded(s1) + lost2 * second.faded(s2))
         weights = self._weights(angles, slopes)
         doubt = self._rounding * np.abs(right_side) * weights
-        found = collocate(rows * weights[:, None], right_side * weights, doubt).coefficients
+        fit = collocate(rows * weights[:, None], right_side * weights, doubt)
+        # If rounding is all that the equations are missed by, a larger basis cannot help.
+        self.resolved, found = fit.residual < 1e-14, fit.coefficients
         self.at_zero = -2 - found[0], found[0]
         self._coefficients = np.split(found[1:], [own.shape[1]])
 

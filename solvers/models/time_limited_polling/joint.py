@@ -166,9 +166,10 @@ def refined(
     found: list[Solution[ResultT]] = []
     for rank, resolution in enumerate(RESOLUTIONS[:attempts]):
         with progress.stage(1 - 0.5**rank, 1 - 0.5 ** (rank + 1)):
-            found.append(conclude(Joint(stations, Boundary(stations, resolution, slopes))))
-        errors = [one.relative_error for one in found]
-        if errors[-1] <= tolerance or (rank and errors[-1] > errors[-2] / 2):
+            boundary = Boundary(stations, resolution, slopes)
+            found.append(conclude(Joint(stations, boundary)))
+        errors = [math.inf, *(one.relative_error for one in found)]
+        if errors[-1] <= tolerance or boundary.resolved or errors[-1] > errors[-2] / 2:
             break
     return min(found, key=lambda one: one.relative_error)
 
@@ -179,7 +180,8 @@ def kernel_seconds(stations: Pair[Station]) -> float:
     seconds = 0.006
     for one in stations:
         if not one.law.memoryless:
-            rippling = switching * one.law.expected > 10
+            ripples = switching * one.law.expected
             each = one.law.seconds_per_point(min(switching, 1e3 / one.law.expected))
-            seconds += 0.1 * rippling + 0.03 * one.law.heavy_tailed + 5e3 * each
+            seconds += 0.03 * (ripples > 10) + 0.15 * (ripples > 300) + 5e3 * each
+            seconds += 0.01 * one.law.heavy_tailed
     return seconds

@@ -31,10 +31,11 @@ def inversion_seconds(
     seconds = 3e-5 * len(levels) + 4e-3 * len(quantiles)
     for law in system.service_times:
         each = 1e-3 + 1e3 * law.seconds_per_point(1 / law.expected)
+        seconds += 1e-6 * len(law.atoms.values) if law.atoms else 0
         if rough and law.atoms and len(law.atoms.values) > MANY_ATOMS:
-            each += 0.08
+            each += 0.07
         elif rough and (law.span or law.atoms):
-            each += 0.01 + min(0.1, 1e-3 * len(levels))
+            each += 2e-3 + min(0.1, 1e-3 * len(levels))
         seconds += octaves * each
     return seconds
 

@@ -69,6 +69,7 @@ def workload_survival(station: Station, tolerance: float) -> RoughSurvival:
     transform = replace(
         _transform(station, function, station.decay),
         span=lattice,
+        cheap_steps=1 << 15 if atoms and atoms.on_short_lattice else 0,
         kinks=0.0 if atoms else law.span,
         resonances=law.resonances,
         known=(lambda x: single * atoms.above(x)) if atoms else np.zeros_like,
@@ -102,14 +103,16 @@ def _folded(
         difference[small] = drop[small] * slopes
     steep = drop.real < -1
     start = np.where(steep, at_whole / s, tail * at_rest + difference / s) - taken_out * at_whole
+    start_size = np.abs(start) + np.abs(taken_out * at_whole)
     amplitude = at_rest * workload / s
 
-    def at_offsets(offsets: Reals) -> Values:
+    def at_offsets(offsets: Reals) -> tuple[Values, Reals]:
         distinct, places = np.unique(offsets, return_inverse=True)
         exponents = np.outer(distinct, growth)
         change = np.expm1(exponents)
         change[:, steep] = np.exp(exponents[:, steep])
-        return np.asarray((start - amplitude * change)[places])
+        change *= amplitude
+        return (start - change)[places], (start_size + np.abs(change))[places]
 
     return at_offsets
 
