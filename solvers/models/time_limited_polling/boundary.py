@@ -30,7 +30,9 @@ from solvers.numerics.residuals import in_chunks
 from solvers.schema import Pair
 
 _NODES_PER_FUNCTION = 1.5
+# The known term of an expansion fades from this many times its scale on.
 _FADE = 4.0
+# How far beyond its loop, relatively, an expansion is still used.
 _SLACK = 0.01
 _MAX_HOPS = 2000
 # How far below its own scale, in powers of e, a heavy tail's branch point is followed.
@@ -120,7 +122,7 @@ class _Expansion:
         return np.hstack((columns, self.envelope.on_disk(2 * s / self.diameter) * ripples[:, None]))
 
     def faded(self, s: Values) -> Values:
-        """Goes from 0 at s = 0 to 1, as 1 - (1 + s / (4 scale))^-3."""
+        """Goes from 0 at s = 0 to 1, with a triple pole that the basis shares."""
         part = s / (s + _FADE * self.scale)
         return np.asarray(part * (3 - part * (3 - part)))
 
@@ -183,7 +185,8 @@ class Boundary:
         counts = sum(one.passed(s) for one, s in zip(self._expansions, sketch, strict=True))
         counts = np.maximum.accumulate(counts) + 2 * np.exp(logs)
         total = int(_NODES_PER_FUNCTION * counts[-1])
-        return np.exp(np.interp((np.arange(total) + 0.5) * counts[-1] / total, counts, logs))
+        wanted = (np.arange(total) + 0.5) * counts[-1] / total
+        return np.asarray(np.exp(np.interp(wanted, counts, logs)))
 
     def _weights(self, angles: Reals, slopes: bool) -> Reals:
         nearness, ripple = angles, np.zeros(len(angles))
@@ -236,7 +239,8 @@ class Boundary:
         squares = np.append(0, np.angle(loop) ** 2)
         widest = np.sqrt(np.interp(-np.log(np.abs(s)), -np.log(moduli), squares))
         widest[np.abs(s) <= 1.5 * moduli[-1]] = math.pi
-        return (np.abs(np.angle(s)) <= widest + _SLACK) & (np.abs(s) <= (1 + _SLACK) * moduli[0])
+        within = np.abs(s) <= (1 + _SLACK) * moduli[0]
+        return np.asarray(within & (np.abs(np.angle(s)) <= widest + _SLACK))
 
     def _inside(self, queue: int, s: Values) -> Values:
         expansion, coefficients = self._expansions[queue], self._coefficients[queue]

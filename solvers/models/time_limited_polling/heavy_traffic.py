@@ -19,11 +19,13 @@ from solvers.accuracy import ErrorLedger
 from solvers.answer import Solution, approximation, undefined
 from solvers.entry import Method, Metric
 from solvers.laws.durations import Pareto
-from solvers.models.time_limited_polling.caveats import finite_pair
+from solvers.models.time_limited_polling.fields import finite_pair, pair
 from solvers.models.time_limited_polling.station import Station
 from solvers.models.time_limited_polling.system import TimeLimitedSystem
 from solvers.numerics.arrays import EPSILON, Reals
 from solvers.schema import Frozen, Options, Pair, Times
+
+LimitName = Literal["exponential", "mittag-leffler"]
 
 
 class WorkloadLimitOptions(Options):
@@ -32,7 +34,7 @@ class WorkloadLimitOptions(Options):
 
 
 class WorkloadLimit(Frozen):
-    limit: Pair[Literal["exponential", "mittag-leffler"]]
+    limit: Pair[LimitName]
     scaled_mean: Pair[float | None]
     """The limit of (the queue's share of time - its work per unit of time) x mean workload."""
     index: Pair[float]
@@ -50,6 +52,10 @@ class _Limit(NamedTuple):
     order: float
     scale: float
     log_contraction: float | None
+
+    @property
+    def name(self) -> LimitName:
+        return "exponential" if self.order == 1 else "mittag-leffler"
 
 
 def _scaled_mean(station: Station) -> float:
@@ -126,13 +132,13 @@ def heavy_traffic(
     )
     return ledger.solution(
         WorkloadLimit(
-            limit=tuple("exponential" if one.order == 1 else "mittag-leffler" for one in limits),
+            limit=pair(one.name for one in limits),
             scaled_mean=finite_pair(map(_scaled_mean, stations), "scaled_mean", ledger),
-            index=tuple(one.order for one in limits),
-            scale=tuple(one.scale for one in limits),
-            contraction=tuple(contractions),
-            scaled_exceedance=tuple(exceedance(i, 0.0, "scaled_exceedance") for i in (0, 1)),
-            exceedance=tuple(estimates),
+            index=pair(one.order for one in limits),
+            scale=pair(one.scale for one in limits),
+            contraction=pair(contractions),
+            scaled_exceedance=pair(exceedance(i, 0.0, "scaled_exceedance") for i in (0, 1)),
+            exceedance=pair(estimates),
         )
     )
 

@@ -16,7 +16,7 @@ from solvers.entry import Method
 from solvers.metrics.distribution import Distribution, DistributionOptions
 from solvers.metrics.moments import MomentEstimates, Moments
 from solvers.metrics.transform import Transform, TransformOptions
-from solvers.models.time_limited_polling.caveats import finite_pair, left_to_simulation
+from solvers.models.time_limited_polling.fields import finite_pair, left_to_simulation, pair
 from solvers.models.time_limited_polling.joint import Joint, kernel_seconds, refined
 from solvers.models.time_limited_polling.marginals import length_masses
 from solvers.models.time_limited_polling.station import Station
@@ -96,8 +96,8 @@ def _marginal_moments(
         Moments(
             mean=finite_pair((one.length.mean for one in stations), "mean", ledger),
             variance=finite_pair((one.length.variance for one in stations), "variance", ledger),
-            empty_probability=tuple(empty),
-            mean_delay=tuple(None if queue in idle else delays[queue] for queue in (0, 1)),
+            empty_probability=pair(empty),
+            mean_delay=pair(None if queue in idle else delays[queue] for queue in (0, 1)),
             covariance=0.0 if idle else None,
             correlation=None,
             both_empty_probability=both,

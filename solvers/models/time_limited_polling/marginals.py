@@ -11,7 +11,7 @@ from solvers.answer import Solution, no_arrivals
 from solvers.entry import Method
 from solvers.metrics.delay import Delay, DelayOptions
 from solvers.metrics.tail import Singularity, Tail, TailOptions
-from solvers.models.time_limited_polling.caveats import finite
+from solvers.models.time_limited_polling.fields import finite, pair
 from solvers.models.time_limited_polling.station import Station
 from solvers.models.time_limited_polling.system import TimeLimitedSystem
 from solvers.models.time_limited_polling.tails import (
@@ -49,7 +49,9 @@ def length_masses(station: Station, size: int, name: str, ledger: ErrorLedger) -
     values, errors = inverse(lengths, ledger.tolerance / 4)
     if (errors > ledger.tolerance * values).any():
         # In light traffic the mass at 0 drowns the rest, but it has no part in the tail.
-        tails, doubts = length_survival(station, ledger.tolerance).at(np.arange(size), share=1e-3)
+        tails, doubts = length_survival(station, ledger.tolerance).at(
+            np.arange(float(size)), share=1e-3
+        )
         better = doubts[:-1] + doubts[1:] < errors
         values[better], errors[better] = -np.diff(tails)[better], (doubts[:-1] + doubts[1:])[better]
     ledger.add_relative(station.rounding)
@@ -84,10 +86,10 @@ def tail(system: TimeLimitedSystem, options: TailOptions) -> Solution[Tail]:
             ledger.add_relative(32 * station.law.rounding)
     return ledger.solution(
         Tail(
-            exceedance=tuple(exceedances),
-            quantiles=tuple(quantiles),
-            decay_rate=tuple(one and 1 / one.location for one in singularities),
-            singularity=tuple(singularities),
+            exceedance=pair(exceedances),
+            quantiles=pair(quantiles),
+            decay_rate=pair(1 / one.location if one else None for one in singularities),
+            singularity=pair(singularities),
         )
     )
 
@@ -114,7 +116,7 @@ def delay(system: TimeLimitedSystem, options: DelayOptions) -> Solution[Delay]:
                 )
                 quantiles[queue] = survival.quantiles(options.quantiles, ledger)
     return ledger.solution(
-        Delay(mean=tuple(means), exceedance=tuple(exceedances), quantiles=tuple(quantiles))
+        Delay(mean=pair(means), exceedance=pair(exceedances), quantiles=pair(quantiles))
     )
 
 

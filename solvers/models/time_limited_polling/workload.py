@@ -9,7 +9,7 @@ from solvers.accuracy import ErrorLedger
 from solvers.answer import Solution, approximation
 from solvers.entry import Method, Metric
 from solvers.laws.durations import Pareto
-from solvers.models.time_limited_polling.caveats import finite, finite_pair
+from solvers.models.time_limited_polling.fields import finite, finite_pair, pair
 from solvers.models.time_limited_polling.marginals import inversion_seconds
 from solvers.models.time_limited_polling.station import Spread, Station
 from solvers.models.time_limited_polling.system import TimeLimitedSystem
@@ -119,14 +119,14 @@ def workload(system: TimeLimitedSystem, options: WorkloadOptions) -> Solution[Wo
     result = Workload(
         mean=finite_pair((one.workload.mean for one in stations), "mean", ledger),
         variance=finite_pair((one.workload.variance for one in stations), "variance", ledger),
-        empty_probability=tuple(one.none_waiting(one.working_rate)[0] for one in stations),
-        exceedance=tuple(exceedances),
-        quantiles=tuple(quantiles),
-        decomposition=tuple(
+        empty_probability=pair(one.none_waiting(one.working_rate)[0] for one in stations),
+        exceedance=pair(exceedances),
+        quantiles=pair(quantiles),
+        decomposition=pair(
             _decomposition(one, f"decomposition.{queue}", ledger)
             for queue, one in enumerate(stations)
         ),
-        asymptote=tuple(_asymptote(one, options.levels) for one in stations),
+        asymptote=pair(_asymptote(one, options.levels) for one in stations),
     )
     if any(result.asymptote):
         message = "asymptote holds only far in the tail; exceedance is exact"

@@ -1,11 +1,16 @@
-"""Values that a heavy tail makes infinite, or that general service puts out of reach."""
+"""Fields of results: pairs, values that a heavy tail makes infinite, and those out of reach."""
 
 import math
 from collections.abc import Iterable
 
 from solvers.accuracy import ErrorLedger
 from solvers.answer import Caveat, infinite
-from solvers.schema import Pair
+from solvers.schema import Pair, T
+
+
+def pair(values: Iterable[T]) -> Pair[T]:
+    first, second = values
+    return first, second
 
 
 def finite(value: float, field: str, ledger: ErrorLedger) -> float | None:
@@ -17,8 +22,7 @@ def finite(value: float, field: str, ledger: ErrorLedger) -> float | None:
 
 
 def finite_pair(values: Iterable[float], field: str, ledger: ErrorLedger) -> Pair[float | None]:
-    first, second = (finite(value, f"{field}.{i}", ledger) for i, value in enumerate(values))
-    return first, second
+    return pair(finite(value, f"{field}.{i}", ledger) for i, value in enumerate(values))
 
 
 def left_to_simulation(field: str, cause: str = "service is not exponential") -> Caveat:
