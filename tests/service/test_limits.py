@@ -76,7 +76,8 @@ def test_a_solve_that_crashes_takes_nothing_with_it(service):
 
 def test_cancelling_frees_a_worker_that_does_not_listen(service):
     job = service.submit("/v1/gps/deaf", {"seconds": 100})
-    (started,) = until(lambda: service.events("part started", job=job))
+    until(lambda: service.job(job)["progress"], "its last report")
+    (started,) = service.events("part started", job=job)
     cancelled = service.delete(f"/v1/jobs/{job}").json()
     (ended,) = until(lambda: service.events("process ended", child=started["pid"]))
     waited = datetime.fromisoformat(ended["time"]) - datetime.fromisoformat(

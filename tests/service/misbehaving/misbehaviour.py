@@ -48,6 +48,7 @@ def nap(_, options):
 
 
 def deaf(_, options):
+    progress.report(0.5)
     time.sleep(options.seconds)
     return done()
 
