@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 
 from tests.walk.asking import ask, continuous, poisson
@@ -71,6 +72,15 @@ def test_a_pole_inherited_from_the_other_queue():
     assert next_one / far == pytest.approx(result.decay_rate[0], rel=1e-4)
     chain = ask("gps", "tail", system, levels=[30], method="chain").result
     assert near == pytest.approx(chain.exceedance[0][0], rel=1e-9)
+
+
+def test_a_share_that_equals_its_load_only_to_rounding():
+    each = {"type": "table", "probabilities": [0.7, 0.13, 0.17]}
+    for weight in 0.47 + 2.0**-54 * np.arange(-3, 4):
+        system = {"arrivals": {"type": "identical", "each": each}, "weight": weight}
+        result = ask("gps", "tail", system, levels=[0], method="kernel").result
+        empty = ask("gps", "moments", system).result.empty_probability
+        assert np.ravel(result.exceedance) == pytest.approx(1 - np.array(empty), rel=1e-9)
 
 
 def test_a_queue_that_never_waits_has_no_decay_rate():

@@ -36,9 +36,10 @@ def _last_positive(function: Callable[[Any], Reals], exact: bool) -> float:
     if positive[-1] == len(_GRID) - 1:
         return math.inf
     low, high = _GRID[positive[-1] : positive[-1] + 2]
-    if not exact:
+    # An end may be within rounding of the zero, and change sign when evaluated alone. Where a
+    # share equals a load, the zero itself is mere rounding.
+    if not exact or not function(low * 0.99) > 0 > function(high * 1.01):
         return float(low)
-    # An end may be within rounding of the zero, and change sign when evaluated alone.
     return _solve(function, low * 0.99, high * 1.01)
 
 

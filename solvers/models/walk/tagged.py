@@ -113,12 +113,12 @@ class _FirstPassage:
             def values(log_z: Values) -> Values:
                 return law.boundary.at(side, Point.from_log(log_z))
 
-            degree = 6 + 4 * min(law.walk.arrivals.lumpiness[side], 8)
-            return expand(values, log_radius, margin, self.accuracy / 3, degree)
+            extra = 4 * min(law.walk.arrivals.lumpiness[side], 8)
+            return expand(values, log_radius, margin, self.accuracy / 3, extra)
 
         self._f = boundary(queue, logs[0], edge[0] - logs[0])
         self._g = boundary(1 - queue, logs[1], decays[1] - logs[1])
-        self.degree = max(self._f.degree * 2 // 3, 10)
+        self.extra_poles = max(self._f.extra * 2 // 3, 4)
         to_even_size = np.ones(3 + self._f.basis.size % 2)
         self._basis = RationalBasis(np.append(self._f.basis.poles, to_even_size))
         nodes, self._weights = self._basis.contour(_LEVEL, _LAPS)
@@ -171,7 +171,9 @@ def shared_delay(law: KernelLaw, queue: int, options: DelayOptions) -> Survival:
     """Of either queue at a weight strictly between 0 and 1."""
     passage = _FirstPassage(law, queue, options)
     margin = passage.edge_decay - passage.decay
-    tail = expand(passage.tail, passage.decay, margin, passage.accuracy, passage.degree)
+    # Batches leave their mark on the time scale of one service.
+    scale = law.walk.alone[queue] / 4
+    tail = expand(passage.tail, passage.decay, margin, passage.accuracy, passage.extra_poles, scale)
     # The exceedances must start at 1 and, by Little's law, sum to the mean length over the rate.
     first, total = tail.at(np.array([1.0, 0.0]))[:, 0]
     mean = law.means(options.tolerance)[queue] / law.walk.rates[queue]
