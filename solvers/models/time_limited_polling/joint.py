@@ -182,6 +182,10 @@ def kernel_seconds(stations: Pair[Station]) -> float:
         if not one.law.memoryless:
             ripples = switching * one.law.expected
             each = one.law.seconds_per_point(min(switching, 1e3 / one.law.expected))
-            seconds += 0.03 * (ripples > 10) + 0.15 * (ripples > 300) + 5e3 * each
+            seconds += (
+                0.03 * (ripples > 10)
+                + (0.3 if one.law.atoms else 0.1) * (ripples > 300)
+                + 5e3 * each
+            )
             seconds += 0.01 * one.law.heavy_tailed
     return seconds

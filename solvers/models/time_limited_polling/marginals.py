@@ -49,9 +49,8 @@ def length_masses(station: Station, size: int, name: str, ledger: ErrorLedger) -
     values, errors = inverse(lengths, ledger.tolerance / 4)
     if (errors > ledger.tolerance * values).any():
         # In light traffic the mass at 0 drowns the rest, but it has no part in the tail.
-        tails, doubts = length_survival(station, ledger.tolerance).at(
-            np.arange(float(size)), share=1e-3
-        )
+        survival = length_survival(station, ledger.tolerance)
+        tails, doubts = survival.at(np.append(0, lengths), share=1e-3)
         better = doubts[:-1] + doubts[1:] < errors
         values[better], errors[better] = -np.diff(tails)[better], (doubts[:-1] + doubts[1:])[better]
     ledger.add_relative(station.rounding)
