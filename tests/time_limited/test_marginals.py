@@ -49,6 +49,8 @@ def test_an_unstable_queue_is_named_though_the_server_has_time_to_spare():
         ("workload", LAWS["light-weibull"], 0.6, (1e-3, 1e-3)),
         ("workload", LAWS["uniform"], 0.9, (2, 3)),
         ("workload", pareto(1.55), 0.6, (2, 3)),
+        ("delay", pareto(2), 0.05, (2, 3)),
+        ("workload", pareto(1.8), 0.9, (30, 30)),
         ("workload", pareto(6), 0.999, (2, 3)),
     ],
 )

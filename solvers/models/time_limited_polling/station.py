@@ -200,10 +200,12 @@ class Station:
 
     @cached_property
     def _decay_bracket(self) -> tuple[float, float]:
-        """By Kingman's bound the decay rate is at most 1 / E[W]."""
+        """By Kingman's bound the decay rate is at most 1 / E[W], where that mean is finite."""
         if not (reach := self.law.reach):
             return 0.0, 0.0
-        high = min(reach, 1 / (self.present_work.mean + 1e-300), self.back / self.work_rate)
+        high = min(reach, self.back / self.work_rate)
+        if math.isfinite(mean := self.present_work.mean):
+            high = min(high, 1 / (mean + 1e-300))
         while True:
             grid = high * 2.0 ** -np.arange(8.0)
             if (clear := np.logical_and.accumulate(self._margin(grid)[::-1] > 0)[::-1]).any():
