@@ -48,7 +48,6 @@ def test_the_sum_is_given_where_it_holds(trials, mean, points, miss):
     [
         (count("binomial", 1.4, n=5), (10, 10), 1.10),
         (count("binomial", 1.4, n=20), (10, 10), 1.69),
-        (count("binomial", 1.6, n=2), (10, 0), 14.06),
         (count("negative_binomial", 1.4, shape=5), (10, 10), 3.46),
         (count("negative_binomial", 1.4, shape=5), (30, 4), 107.07),
     ],
@@ -61,6 +60,14 @@ def test_the_sum_is_withheld_where_it_fails(total, point, excess):
     assert ratio == pytest.approx(excess, abs=0.006)
     assert result.combined is None
     assert "combined" in fields(found, "undefined")
+
+
+def test_a_switch_keeps_its_sum_and_names_the_points_too_near_an_axis():
+    found = joint_tail(split(count("binomial", 1.6, n=2)), (10, 10), (10, 0))
+    ratios = np.divide(found.result.combined, found.result.exact)
+    assert ratios == pytest.approx([1, 14.06], abs=0.006)
+    outside = {one.field: one.details for one in found.warnings if one.code == "outside-range"}
+    assert outside["combined"] == {"indices": [1]}
 
 
 def test_double_counting_is_found_where_no_exact_value_is_known():

@@ -87,6 +87,15 @@ def _at_points(code: str, field: str, message: str, chosen: Values) -> Caveat:
     return Caveat(code=code, field=field, message=message, details={"indices": indices})
 
 
+def _is_switch(system: ParallelSystem) -> bool:
+    """Whether no slot brings more than two customers in all, as in a 2 x 2 switch.
+
+    The sum is then Jaffe's asymptote. Like each of its terms, it is given at every point, and a
+    warning names those that are too near the origin.
+    """
+    return not any(system.arrivals.binomial_moment(first, 3 - first) for first in range(4))
+
+
 def _combined(
     system: ParallelSystem, first: PoleTerm, second: PoleTerm, points: Reals, *exact: Reals
 ) -> Reals | str:
@@ -99,6 +108,8 @@ def _combined(
             "approximations lies a range in which neither holds, nor their sum"
         )
     total = first.at(points)[0] + second.at(points)[0]
+    if _is_switch(system):
+        return total
     if (twice := double_counting(system.walk, first, second, points) > _DOUBLE_COUNTED).any():
         where = _naming(points, twice)
         return (
