@@ -7,8 +7,12 @@ SAME = {"type": "identical", "each": {"type": "poisson", "mean": 0.4}}
 DIAGONAL = {"type": "table", "probabilities": [[0.7, 0, 0], [0, 0.1, 0], [0, 0, 0.2]]}
 
 
-def split(kind, mean):
-    return {"type": "split", "total": {"type": kind, "mean": mean}, "fraction": 0.45}
+def split(kind, mean, **more):
+    return {"type": "split", "total": {"type": kind, "mean": mean, **more}, "fraction": 0.45}
+
+
+def pairs(rate):
+    return {"type": "identical", "each": {"type": "bernoulli", "mean": rate}}
 
 
 @pytest.mark.parametrize(
@@ -19,6 +23,8 @@ def split(kind, mean):
         ("continuous-gps", continuous([0.3, 0.4], 1)),
         ("alternating", {"arrivals": poisson(0.7, 0), "weight": 1}),
         ("alternating", {"arrivals": split("geometric", 0.7), "weight": 0.5}),
+        ("alternating", {"arrivals": split("negative_binomial", 0.5, shape=1), "weight": 0.6}),
+        ("alternating", {"arrivals": pairs(0.2), "weight": 0.35}),
         ("parallel", {"arrivals": SAME}),
         ("parallel", {"arrivals": DIAGONAL}),
         ("parallel", {"arrivals": split("shifted_geometric", 1.4)}),
@@ -36,6 +42,13 @@ def test_closed_forms_are_chosen_and_match_the_chain(model, system):
         got, want = getattr(closed.result, field), getattr(chain.result, field)
         flat = (lambda rows: [p for row in rows for p in row]) if field == "joint" else float
         assert flat(got) == pytest.approx(flat(want), rel=1e-9, abs=1e-13)
+
+
+def test_paired_arrivals_keep_their_faint_covariance_near_saturation():
+    """All that the lengths share is the last slot's pair, which has variance rate (1 - rate)."""
+    answer = ask("alternating", "moments", {"arrivals": pairs(0.49995), "weight": 0.5})
+    assert answer.result.covariance == pytest.approx(0.49995 * 0.50005, rel=1e-12)
+    assert not answer.warnings
 
 
 def test_a_closed_form_is_refused_where_none_exists():

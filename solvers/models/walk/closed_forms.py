@@ -7,7 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from solvers.laws.arrivals import ArrivalLaw, IdenticalArrivals, IndependentArrivals, SplitArrivals
-from solvers.laws.counts import Bernoulli, Geometric, Poisson, ShiftedGeometric
+from solvers.laws.counts import (
+    Bernoulli,
+    CountLaw,
+    Geometric,
+    NegativeBinomial,
+    Poisson,
+    ShiftedGeometric,
+)
 from solvers.metrics.delay import DelayOptions
 from solvers.metrics.moments import MomentEstimates
 from solvers.models.walk.law import StationaryLaw
@@ -51,8 +58,8 @@ class Marginals:
 class IndependentLeftovers(Marginals, StationaryLaw):
     """U = A(z1, z2) Q1(z1) Q2(z2): what service leaves in one queue says nothing of the other.
 
-    That is so where a queue has no arrivals or never waits, and for parallel queues whose
-    arrivals are independent.
+    That is so where a queue has no arrivals or never waits, for parallel queues whose arrivals
+    are independent, and for alternating service of customers who arrive in single pairs.
     """
 
     @property
@@ -169,6 +176,12 @@ def _always_equal(arrivals: ArrivalLaw) -> bool:
     return bool(np.count_nonzero(masses) == np.count_nonzero(masses.diagonal()))
 
 
+def _is_geometric(count: CountLaw) -> bool:
+    return isinstance(count, Geometric) or (
+        isinstance(count, NegativeBinomial) and count.shape == 1
+    )
+
+
 def _never_waits(walk: Walk) -> bool:
     """Whether at most one customer arrives in a slot, and is gone in the next."""
     pairs = (walk.arrivals.binomial_moment(k, 2 - k) for k in range(3))
@@ -181,11 +194,12 @@ def product_law(walk: Walk) -> StationaryLaw | None:
     if not all(walk.rates) or _never_waits(walk):
         return IndependentLeftovers(walk)
     if isinstance(arrivals, SplitArrivals) and not walk.pooled:
-        memoryless = ShiftedGeometric if walk.simultaneous else Geometric
-        if isinstance(arrivals.total, memoryless):
+        total = arrivals.total
+        if isinstance(total, ShiftedGeometric) if walk.simultaneous else _is_geometric(total):
             return GeometricLeftovers(walk, arrivals, placed=float(walk.simultaneous))
     if not walk.simultaneous:
-        return None
+        paired = not walk.pooled and arrivals.largest == (1, 1) and _always_equal(arrivals)
+        return IndependentLeftovers(walk) if paired else None
     if _independent(arrivals) or min(arrivals.largest) <= 1:
         return IndependentLeftovers(walk)
     return IdenticalLengths(walk) if _always_equal(arrivals) else None
