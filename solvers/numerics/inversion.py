@@ -18,6 +18,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from solvers.errors import InaccurateError
 from solvers.numerics.arrays import EPSILON, Reals, Values
 from solvers.numerics.collocation import spread
 from solvers.numerics.filon import FourierIntegral
@@ -27,6 +28,17 @@ _MAX_LINES = 10
 _UNDERFLOW = 746.0
 # How many radians of exp(i x t) a line of infinite length is followed for.
 _RADIANS = 1e5
+
+
+def resolved_decay(decay: float) -> float:
+    """A stable queue's decay exponent, unless it was too close to 0 to be found."""
+    if not decay > 0:
+        raise InaccurateError(
+            "a queue's tail falls too slowly to be resolved in double precision: its arrivals are "
+            "too variable, or its load is too close to 1",
+            field="system",
+        )
+    return decay
 
 
 @dataclass(frozen=True)
@@ -59,7 +71,7 @@ class Inverse:
     @cached_property
     def _survey(self) -> tuple[Reals, Reals, Reals]:
         """Candidate lines c, with T(c) and its noise on each."""
-        decay = self.transform.decay
+        decay = resolved_decay(self.transform.decay)
         farthest = decay + 5 if self.transform.lattice else decay * 1e12
         gaps = np.exp(np.arange(math.log(decay / 1500), math.log(farthest), 0.35))
         if self.transform.lattice and decay > 2:

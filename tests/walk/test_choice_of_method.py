@@ -73,6 +73,13 @@ def test_auto_moves_on_when_a_method_misses_the_tolerance():
     assert answer.relative_error <= 1e-9
 
 
+@pytest.mark.parametrize("metric", ["moments", "tail", "conditional"])
+def test_a_tail_too_slow_to_resolve_is_refused_with_its_cause(metric):
+    wild = {"arrivals": split("negative_binomial", 0.5, shape=1e-20)}
+    with pytest.raises(InaccurateError, match="arrivals are too variable"):
+        ask("parallel", metric, wild, **({"levels": [5]} if metric == "tail" else {}))
+
+
 def test_no_trustworthy_digit_is_a_refusal():
     with pytest.raises(InaccurateError):
         ask("gps", "moments", {"arrivals": poisson(0.5, 0.5 - 2e-14), "weight": 0.5})

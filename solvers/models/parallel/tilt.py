@@ -22,6 +22,7 @@ from solvers.laws.arrivals import (
 from solvers.models.walk.geometry import own_share_decay
 from solvers.models.walk.walk import Walk
 from solvers.numerics.arrays import EPSILON, Reals
+from solvers.numerics.inversion import resolved_decay
 
 
 def _reweighted(probabilities: Any, log_z: float) -> Reals:
@@ -105,8 +106,8 @@ class Overload:
         """None if queue 1 never gets two arrivals in a slot, and so has no pole."""
         if walk.arrivals.largest[0] <= 1:
             return None
-        decay = own_share_decay(walk)
-        if not 0 < decay < math.inf:
+        decay = resolved_decay(own_share_decay(walk))
+        if math.isinf(decay):
             raise FloatingPointError("the pole is out of range")
         return Overload(walk, decay)
 

@@ -12,6 +12,7 @@ from solvers.models.walk.boundary import FittedBoundary, fit_boundary
 from solvers.models.walk.geometry import rough_decays
 from solvers.models.walk.walk import ONE, Point, Walk
 from solvers.numerics.basis import RationalBasis, graded_poles
+from solvers.numerics.inversion import resolved_decay
 
 _MAX_DEGREE = 1300
 MAX_BASIS_SIZE = 1500
@@ -77,7 +78,8 @@ def _first_layout(walk: Walk, decay: float, accuracy: float) -> _Layout:
     digits = -math.log(accuracy)
     batch = max(walk.arrivals.lumpiness[0], 1)
     degree = digits * (min(0.3 * batch, 2.0) if walk.slotted else 0.15)
-    return _Layout(math.tanh(decay / 2), math.pi**2 / 2 / digits, int(degree), _echoes(walk))
+    nearest = math.tanh(resolved_decay(decay) / 2)
+    return _Layout(nearest, math.pi**2 / 2 / digits, int(degree), _echoes(walk))
 
 
 def fitted_boundaries(walk: Walk, tolerance: float) -> Iterator[FittedBoundary]:
