@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.linalg import lapack, qr, solve_triangular
 
+from solvers import progress
 from solvers.numerics.arrays import Reals, Values
 
 REPLICAS = 3
@@ -13,6 +15,8 @@ REPLICAS = 3
 _LEAST_PIVOT = 1e-5
 # A residual shows only the part of the rows' errors that the fit could not absorb.
 _ABSORBED = 10.0
+# Entries from which a matrix is factored in two steps.
+_LARGE = 250_000
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,9 @@ def collocate(rows: Values, right_side: Values, doubt: Reals | float = 0.0) -> F
     matrix = np.concatenate((rows.real, rows.imag))
     target = np.concatenate((right_side.real, right_side.imag))
     norms = np.sqrt(np.einsum("ij,ij->j", matrix, matrix)).astype(float)
+    progress.checkpoint()
     solve = _least_squares(np.asarray(matrix / norms, float))
+    progress.checkpoint()
     x = np.zeros(len(norms), matrix.dtype)
     miss = target
     for _ in range(3 if matrix.dtype == float else 4):
@@ -68,13 +74,27 @@ def _least_squares(matrix: Reals) -> Callable[[Reals], Reals]:
     factor, failed = lapack.dpotrf(matrix.T @ matrix, clean=False)
     if not failed and factor.diagonal().min() > _LEAST_PIVOT:
         return lambda target: lapack.dpotrs(factor, matrix.T @ target)[0]
-    q, r, order = qr(matrix, mode="economic", pivoting=True, check_finite=False)
+    progress.checkpoint()
+    project_tall: Callable[[Reals], Reals] = np.asarray
+    if matrix.size > _LARGE:
+        # Pivoting is slow and cannot be interrupted, so it gets only the square factor.
+        tall, square = qr(matrix, mode="raw", check_finite=False)
+        project_tall, matrix = partial(_project, *tall), np.asarray(square, float)
+        progress.checkpoint()
+    raw, r, order = qr(matrix, mode="raw", pivoting=True, check_finite=False)
     rank = np.count_nonzero(np.abs(r.diagonal()) > 1e-15)
 
     def solve(target: Reals) -> Reals:
         x = np.zeros((matrix.shape[1], *target.shape[1:]))
-        projected = q[:, :rank].T @ target
+        projected = _project(*raw, project_tall(target))[:rank]
         x[order[:rank]] = solve_triangular(r[:rank, :rank], projected, check_finite=False)
         return x
 
     return solve
+
+
+def _project(reflectors: Values, scales: Values, target: Reals) -> Reals:
+    """Q^T target for an economic Q, which LAPACK keeps as reflectors and is costly to form."""
+    columns = target.reshape(len(target), -1)
+    turned = lapack.dormqr("L", "T", reflectors, scales, columns, lwork=columns.shape[1])[0]
+    return np.asarray(turned.reshape(target.shape)[: len(scales)])
