@@ -136,7 +136,7 @@ class _Path:
         self._transform, self._top = transform, top
         self._line = self._best_line()
         self._end = round(top / transform.span / 8) if transform.span else math.inf
-        edges = np.array([0, 0.25, *range(1, min(_FIRST_BAND, self._end) + 1)]) * _PANEL / top
+        edges = np.array([0, 0.25, *range(1, int(min(_FIRST_BAND, self._end)) + 1)]) * _PANEL / top
         nodes = edges[:-1, None] + np.outer(np.diff(edges), _NODES)
         weights = np.outer(np.diff(edges), _WEIGHTS).reshape(1, 1, -1) / math.pi
         self._head = _Stretch(transform, np.array([self._line]), 1j * nodes.ravel(), weights)
@@ -245,7 +245,7 @@ class _Path:
                 values[open_], errors[open_] = found, error
                 open_ = open_[error > enough]
             panels *= 2
-        if cut is None:
+        if cut is None or cut_error is None:
             cut, cut_error = self._along_cut(points, values, tolerance)
         return values + cut, errors + cut_error + transform.rounding * size.real
 
