@@ -37,7 +37,7 @@ class JointTail(Frozen):
     given_second: list[float] | None
     """From the overload of queue 2: good where l is large, and large beside n."""
     combined: list[float] | None
-    """Their sum, or one of them where they coincide; null unless that holds at every point."""
+    """Their sum, or one of them where they coincide; null where adding them is not valid."""
     exact: list[float | None]
     """P(n, l) itself; null at a point that is too far out for the exact solution."""
 
