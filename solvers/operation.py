@@ -17,6 +17,7 @@ from solvers.schema import Options
 NO_DIGIT = 0.1
 # `auto` turns to a later method only if that is predicted to take no longer than this.
 FALLBACK_SECONDS = 2.0
+_ADVICE = "bring the system's rates closer together or its load further from 1, or simulate it"
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,29 +79,28 @@ class Operation:
     def solve(self, request: Options) -> Answer[Any]:
         """The first method's answer that meets the tolerance, or else the most accurate one."""
         system = system_of(request)
-        best: tuple[Method[Any, Any, Any], Solution[Any]] | None = None
+        answers: list[Answer[Any]] = []
         refusals: list[SolverError] = []
         for rank, method in enumerate(self._able(request)):
             if rank and method.predicted_seconds(system, request) > FALLBACK_SECONDS:
                 continue
             try:
-                solution = _run(method, system, request)
+                answers.append(self.answer(request, method, _run(method, system, request)))
             except (InaccurateError, LimitError, MethodUnavailableError) as refusal:
                 refusals.append(refusal)
                 continue
-            if best is None or solution.relative_error < best[1].relative_error:
-                best = method, solution
-            if solution.relative_error <= request.tolerance:
+            if answers[-1].relative_error <= request.tolerance:
                 break
-        if best is None:
+        if not answers:
             raise refusals[0]
-        return self.answer(request, *best)
+        return min(answers, key=lambda answer: answer.relative_error)
 
     def answer(
         self, request: Options, method: Method[Any, Any, Any], solution: Solution[Any]
     ) -> Answer[Any]:
         """A method's solution as callers get it, with a warning if it misses the tolerance."""
         error, warnings = solution.relative_error, solution.warnings
+        _require_a_digit(method, error)
         if not method.statistical and error > request.tolerance:
             missed = Caveat(
                 code="tolerance-not-met",
@@ -120,19 +120,19 @@ def system_of(request: Options) -> Any:
 
 
 def _run(method: Method[Any, Any, Any], system: Any, request: Options) -> Solution[Any]:
-    advice = "bring the system's rates closer together or its load further from 1, or simulate it"
     try:
-        solution = method.solve(system, request)
+        return method.solve(system, request)
     except (ArithmeticError, ValueError) as cause:
         # Result types, root finders and factorisations all meet NaN or infinity with a ValueError.
         raise InaccurateError(
-            f"{method.name} broke down in floating-point arithmetic; {advice}", field="system"
+            f"{method.name} broke down in floating-point arithmetic; {_ADVICE}", field="system"
         ) from cause
-    error = solution.relative_error
+
+
+def _require_a_digit(method: Method[Any, Any, Any], error: float) -> None:
     if not math.isfinite(error) or (error >= NO_DIGIT and not method.statistical):
         raise InaccurateError(
-            f"{method.name} reached no correct digit; {advice}",
+            f"{method.name} reached no correct digit; {_ADVICE}",
             field="system",
             relative_error=error if math.isfinite(error) else None,
         )
-    return solution
