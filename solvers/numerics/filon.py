@@ -90,7 +90,9 @@ class FourierIntegral:
             mass = mass or float(halves @ largest)
             # Coefficients that have stopped falling are the integrand's noise, or a small ripple.
             level = (last > sizes[:, 12:15].max(axis=1) / 30) & (last < 1e-4 * largest)
-            strikes += level * np.where(last < self._noise * largest, 3, 1)
+            # Far above the noise it is more likely a faint singularity, as lattice batches leave.
+            excess = last / (self._noise * largest + 1e-300)
+            strikes += level * np.select([excess < 1, excess < 30], [3, 1], 0.25)
             split = (halves * last > 8 * EPSILON * mass) & (strikes < 3) & (count < _MAX_PANELS)
             errors = np.where(level, 2, 1) * last + 2 * EPSILON * largest
             kept.append((middles[~split], halves[~split], series[~split], errors[~split]))

@@ -101,3 +101,14 @@ def test_the_gps_delay_keeps_relative_digits_far_out():
     assert 0 < kernel.exceedance[1][-1] < 1e-11
     for one, other in zip(kernel.exceedance, chain.exceedance, strict=True):
         assert one == pytest.approx(other, rel=1e-8, abs=1e-24)
+
+
+def test_the_delay_behind_batches_of_three_whose_busy_periods_are_periodic():
+    streams = [
+        {"type": "table", "probabilities": [0.7, 0, 0, 0.3]},
+        {"type": "poisson", "mean": 0.077},
+    ]
+    system = {"arrivals": {"type": "independent", "streams": streams}, "weight": 1}
+    system["service_probabilities"] = [1, 0.78]
+    answer = ask("gps", "delay", system, times=[90, 2000], quantiles=[0.99], method="closed-form")
+    assert answer.relative_error < 1e-9

@@ -43,7 +43,8 @@ class Length:
         """P(length = n) for n below `size`, and their absolute errors."""
         if math.isinf(self.decay):
             values = np.pad([1 - self.walk.rates[0], self.walk.rates[0]], (0, size))[:size]
-            return values, EPSILON * values
+            # The rate is rounded, and P(0) inherits that error whole.
+            return values, EPSILON * np.where(np.arange(size) == 0, 1, values)
         return self.coefficients(lambda at: 1 - at.w[:, None] * self.tail(at), size, tolerance)
 
     def coefficients(
