@@ -1,7 +1,7 @@
 """`plan`: the values of one parameter that meet every target, and the best among them."""
 
 import math
-from typing import Any
+from typing import Any, TypeVar
 
 from solvers.answer import Caveat, Solution, infinite, no_arrivals
 from solvers.errors import InaccurateError, InvalidInputError
@@ -21,11 +21,14 @@ from solvers.planning.plan_schema import (
     NearestPoint,
     Plan,
     PlanOptions,
+    Target,
 )
 from solvers.planning.search import End, Stretch
 from solvers.planning.span import Loads, Span
 from solvers.schema import Pair
 from solvers.system import System
+
+MeasureT = TypeVar("MeasureT", bound=Measure)
 
 _INFEASIBLE: dict[str, Any] = dict.fromkeys(Plan.model_fields) | {
     "feasible": False,
@@ -41,11 +44,17 @@ def measures_of(options: PlanOptions) -> dict[str, Measure]:
     return {f"{name}.{i}": one for name in lists for i, one in enumerate(lists[name])}
 
 
+def _per_queue(system: System, one: MeasureT) -> list[MeasureT]:
+    """A measure that lacks the queue it needs stands for both."""
+    if one.queue or one.measure == "parameter" or (one.of_delay and shares_delay(system)):
+        return [one]
+    return [one.model_copy(update={"queue": queue}) for queue in (1, 2)]
+
+
 def check(system: System, options: PlanOptions) -> None:
     require_parameter(system, options.vary.parameter, "vary.parameter")
     for place, one in measures_of(options).items():
-        optional = one.measure == "parameter" or (one.of_delay and shares_delay(system))
-        if one.queue is None and not optional:
+        if isinstance(one, Target) and len(_per_queue(system, one)) > 1:
             raise InvalidInputError(f"{one.measure} needs a queue, 1 or 2", field=f"{place}.queue")
 
 
@@ -83,6 +92,7 @@ class _Planner:
     ) -> None:
         self.options, self.span, self.loads = options, span, loads
         self.parameter, self.targets = options.vary.parameter, options.targets
+        self.terms = [term for one in options.minimize or () for term in _per_queue(system, one)]
         measures = list(measures_of(options).values())
         self.gauge = Gauge(model, system, self.parameter, measures, options.tolerance)
         self.judge = Judge(self.gauge, span, self.parameter, self.targets)
@@ -114,23 +124,23 @@ class _Planner:
         return fields
 
     def _require_delays(self) -> None:
-        for place, one in measures_of(self.options).items():
-            ends = (self.span.low, self.span.middle(self.span.low, self.span.high))
-            if one.of_delay and not any(rate_of(self.gauge.system_at(x), one) for x in ends):
-                cause = "this queue has no arrivals, so it has no delay to plan for"
-                raise InvalidInputError(cause, field=place)
+        ends = (self.span.low, self.span.middle(self.span.low, self.span.high))
+        for place, measure in measures_of(self.options).items():
+            for one in _per_queue(self.gauge.system, measure):
+                if one.of_delay and not any(rate_of(self.gauge.system_at(x), one) for x in ends):
+                    who = f"queue {one.queue}" if one.queue else "the system"
+                    cause = f"{who} has no arrivals, so it has no delay to plan for"
+                    raise InvalidInputError(cause, field=place)
 
     def _terms(self, x: float) -> list[float]:
-        terms = self.options.minimize or ()
-        return [term.weight * self.judge.read(term, x).value for term in terms if term.weight]
+        return [term.weight * self.judge.read(term, x).value for term in self.terms if term.weight]
 
     def _cost(self, x: float) -> float:
         return sum(self._terms(x))
 
     def _cheapest(self, stretch: Stretch) -> float:
         low, high = stretch[0].value, stretch[1].value
-        terms = self.options.minimize or ()
-        if not (self.gauge.system.slotted and any(term.quantile for term in terms)):
+        if not (self.gauge.system.slotted and any(term.quantile for term in self.terms)):
             return search.least(self._cost, self.span, low, high, 1e-5)
         grid = self.span.grid(low, high, search.SCAN_POINTS)
         best, gap = search.least_of_steps(self._terms, self.span, grid)
@@ -185,7 +195,7 @@ class _Planner:
     def _report(self, stretches: list[Stretch], stretch: Stretch, best: float) -> dict[str, Any]:
         measures = self._point(best, "")["measures"]
         ends, cost = (self._end(stretch, 0), self._end(stretch, 1)), None
-        if terms := self.options.minimize:
+        if terms := self.terms:
             readings = [self.judge.read(term, best) for term in terms]
             if refusal := next((one.refusal for one in readings if one.refusal), None):
                 raise refusal

@@ -2,9 +2,10 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from solvers.planning.parameters import ParameterName
+from solvers.planning.shorthand import as_list, as_object, cost_terms
 from solvers.schema import Frozen, Level, NonNegative, Number, Options, Pair, Quantile, Queue
 
 MAX_TARGETS = 20
@@ -17,7 +18,8 @@ _ARGUMENTS = {"exceedance": "level", "delay_exceedance": "time", "delay_quantile
 
 class Measure(Frozen):
     queue: Queue | None = None
-    """Required, except for the delay in shorter-queue polling, which all customers share."""
+    """A target needs it, except for the delay in shorter-queue polling, which all customers share.
+    A cost without it counts both queues."""
     measure: str
     level: Level | None = None
     """For `exceedance`, which is P(length > level)."""
@@ -70,9 +72,14 @@ class PlanRange(Frozen):
 
 
 class PlanOptions(Options):
-    vary: PlanRange
-    targets: Annotated[tuple[Target, ...], Field(max_length=MAX_TARGETS)] = ()
-    minimize: Annotated[tuple[CostTerm, ...], Field(max_length=MAX_TARGETS)] | None = None
+    vary: Annotated[PlanRange, BeforeValidator(as_object)]
+    targets: Annotated[
+        tuple[Target, ...], Field(max_length=MAX_TARGETS), BeforeValidator(as_list)
+    ] = ()
+    minimize: (
+        Annotated[tuple[CostTerm, ...], Field(max_length=MAX_TARGETS), BeforeValidator(cost_terms)]
+        | None
+    ) = None
     """The terms of a cost, whose sum `best` makes least while meeting the targets."""
 
     @model_validator(mode="after")

@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from functools import reduce
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, SkipValidation, create_model, model_validator
+from pydantic import BeforeValidator, Field, SkipValidation, create_model, model_validator
 
 from solvers.answer import Caveat
 from solvers.entry import Metric, Model
 from solvers.planning.parameters import ParameterName
+from solvers.planning.shorthand import as_list, with_options_beside
 from solvers.planning.tables import csv_text, flattened
 from solvers.schema import MAX_LIST_LENGTH, Frozen, Number, Options
 
@@ -25,8 +26,15 @@ class SweepAxis(Frozen):
 
 class SweepOptions(Options):
     metric: str
-    vary: Annotated[tuple[SweepAxis, ...], Field(min_length=1, max_length=2)]
+    vary: Annotated[
+        tuple[SweepAxis, ...], Field(min_length=1, max_length=2), BeforeValidator(as_list)
+    ]
     """One or two parameters; with two, every pair of their values is a point."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _options_beside(cls, body: Any) -> Any:
+        return with_options_beside(body)
 
     @property
     def metric_options(self) -> dict[str, Any]:
