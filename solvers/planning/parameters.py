@@ -6,8 +6,14 @@ from typing import Annotated, Any
 
 from pydantic import Field, ValidationError
 
+from solvers.answer import Caveat
 from solvers.errors import InvalidInputError
-from solvers.planning.scaling import changed, has_speed, with_arrival_scale, with_service_speed
+from solvers.planning.scaling import (
+    changed,
+    serves_in_one_slot,
+    with_arrival_scale,
+    with_service_speed,
+)
 from solvers.schema import Frozen
 from solvers.system import System
 
@@ -15,6 +21,13 @@ ARRIVAL_SCALE, SERVICE_SPEED = "arrival_scale", "service_speed"
 FACTORS = {ARRIVAL_SCALE: with_arrival_scale, SERVICE_SPEED: with_service_speed}
 # No entry of these can sensibly change alone.
 _LISTS = ("probabilities", "samples")
+
+SLOTS_RESCALED = Caveat(
+    code="slots-rescaled",
+    field="vary",
+    message="a service takes one slot here, so a service_speed of k means slots k times as short, "
+    "each with 1/k of the arrivals; divide a delay by k to have it in the slots posted",
+)
 
 ParameterName = Annotated[
     str,
@@ -41,25 +54,23 @@ def _numbers(node: object, path: str) -> Iterator[tuple[str, float]]:
 
 def parameters_of(system: System) -> dict[str, float]:
     """Each parameter with its present value, which is an `int` where it must be whole."""
-    factors = [ARRIVAL_SCALE, SERVICE_SPEED] if has_speed(system) else [ARRIVAL_SCALE]
-    return dict(_numbers(system, "")) | dict.fromkeys(factors, 1.0)
+    return dict(_numbers(system, "")) | dict.fromkeys(FACTORS, 1.0)
 
 
 def require_parameter(system: System, name: str, field: str) -> None:
     if name in (known := parameters_of(system)):
         return
-    if name == SERVICE_SPEED:
-        cause = (
-            "this model has no service_speed, since a service always takes one slot; a server k "
-            "times as fast has slots k times as short, which is an arrival_scale of 1/k"
-        )
-    elif set(name.split(".")) & set(_LISTS):
+    if set(name.split(".")) & set(_LISTS):
         cause = "one entry of a list of probabilities or samples cannot vary alone"
     else:
         guess = difflib.get_close_matches(name, known, 1)
         hint = f" (did you mean {guess[0]}?)" if guess else ""
         cause = f"{name[:60]!r} is not a number in this system{hint}"
     raise InvalidInputError(f"{cause}; the parameters are {', '.join(known)}", field=field)
+
+
+def changes_slots(system: System, name: str) -> bool:
+    return name == SERVICE_SPEED and serves_in_one_slot(system)
 
 
 def _with_numbers(node: Any, numbers: Mapping[str, float]) -> Any:
@@ -95,7 +106,9 @@ def load_at(system: System, values: Mapping[str, float]) -> float:
     rest, factor = dict(values), 1.0
     if rest.get(ARRIVAL_SCALE, 0) > 0:
         factor = rest.pop(ARRIVAL_SCALE)
-    if rest.get(SERVICE_SPEED, 0) > 0 and hasattr(system, "service_times"):
+    if rest.get(SERVICE_SPEED, 0) > 0 and (
+        hasattr(system, "service_times") or serves_in_one_slot(system)
+    ):
         factor /= rest.pop(SERVICE_SPEED)
     load = with_values(system, rest).load * factor
     return 1.0 if abs(load - 1) < 1e-14 else load

@@ -13,7 +13,13 @@ from solvers.planning.gauge import (
     shares_delay,
 )
 from solvers.planning.judge import Judge
-from solvers.planning.parameters import ARRIVAL_SCALE, SERVICE_SPEED, require_parameter
+from solvers.planning.parameters import (
+    ARRIVAL_SCALE,
+    SERVICE_SPEED,
+    SLOTS_RESCALED,
+    changes_slots,
+    require_parameter,
+)
 from solvers.planning.plan_schema import (
     IntervalEnd,
     Limit,
@@ -56,6 +62,13 @@ def check(system: System, options: PlanOptions) -> None:
     for place, one in measures_of(options).items():
         if isinstance(one, Target) and len(_per_queue(system, one)) > 1:
             raise InvalidInputError(f"{one.measure} needs a queue, 1 or 2", field=f"{place}.queue")
+        if one.of_delay and changes_slots(system, options.vary.parameter):
+            cause = (
+                "a service takes one slot here, so service_speed would change the unit of this "
+                "delay; a server k times as fast has slots k times as short, so vary an "
+                "arrival_scale of 1/k, with the delay in those slots"
+            )
+            raise InvalidInputError(cause, field="vary.parameter")
 
 
 def plan(
@@ -238,6 +251,8 @@ class _Planner:
         return _INFEASIBLE | {"nearest": nearest}
 
     def _warn_of_the_span(self) -> None:
+        if changes_slots(self.gauge.system, self.parameter):
+            self.warnings.append(SLOTS_RESCALED)
         ends = self.span.low, self.span.high
         for end, bound, limit in zip(ends, self.options.vary.bounds, self.span.limits, strict=True):
             if limit == "validity":

@@ -53,8 +53,9 @@ def _times(value: FrozenT, names: tuple[str, ...], factor: float) -> FrozenT:
     return changed(value, **new)
 
 
-def has_speed(system: System) -> bool:
-    return any(hasattr(system, name) for name in (*_RATES_OF_SERVICE, "service_times"))
+def serves_in_one_slot(system: System) -> bool:
+    """Whether a faster server can only mean shorter slots."""
+    return not any(hasattr(system, name) for name in (*_RATES_OF_SERVICE, "service_times"))
 
 
 def stretched(duration: DurationLaw, factor: float) -> DurationLaw:
@@ -65,6 +66,8 @@ def with_service_speed(system: System, factor: float) -> System:
     """Every service goes `factor` times as fast. Visits keep their length."""
     if factor <= 0:
         raise ValueError("a speed must be above 0")
+    if serves_in_one_slot(system):
+        return with_arrival_scale(system, 1 / factor)
     if durations := getattr(system, "service_times", None):
         return changed(system, service_times=[stretched(one, 1 / factor) for one in durations])
     return _times(system, _RATES_OF_SERVICE, factor)

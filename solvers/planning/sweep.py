@@ -15,7 +15,9 @@ from solvers.errors import InvalidInputError, LimitError, SolverError, UnstableE
 from solvers.numerics.arrays import EPSILON
 from solvers.planning.lookup import operation_of
 from solvers.planning.parameters import (
-    ARRIVAL_SCALE,
+    FACTORS,
+    SLOTS_RESCALED,
+    changes_slots,
     explain,
     load_at,
     require_parameter,
@@ -106,7 +108,7 @@ class Sweeper:
         for point in points:
             with suppress(SolverError):
                 # Scaling a table is itself too slow for a prediction, unless it stays small.
-                if ARRIVAL_SCALE not in point or load_at(system, point) < 2:
+                if not point.keys() & FACTORS.keys() or load_at(system, point) < 2:
                     costs.append(operation.predicted_seconds(self._request(system, options, point)))
         seconds = size * (_ROW_SECONDS + (sum(costs) / len(costs) if costs else 2e-3))
         return max(seconds, _JOB_SECONDS) if operation.metric.always_job else seconds
@@ -161,7 +163,10 @@ class Sweeper:
             if index % 100 == 0:
                 progress.checkpoint()
         error = max(row.relative_error or EPSILON for row in rows)
-        return Solution(self.result_type(rows=rows), error, _warnings(rows))
+        warnings = _warnings(rows)
+        if any(changes_slots(system, axis.parameter) for axis in options.vary):
+            warnings += (SLOTS_RESCALED,)
+        return Solution(self.result_type(rows=rows), error, warnings)
 
 
 def _warnings(rows: Sequence[SweepRow]) -> tuple[Caveat, ...]:
