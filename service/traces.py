@@ -24,7 +24,6 @@ from solvers.traces.fit import fit
 from solvers.traces.options import FitOptions, ReplayOptions
 from solvers.traces.reading import read_log
 from solvers.traces.results import Fit, Replay, answer_type
-from solvers.traces.systems import require_relevant
 from workers.records import Submission
 
 OptionsT = TypeVar("OptionsT", bound=FitOptions)
@@ -55,15 +54,13 @@ _BODY = {
 router = APIRouter(tags=["logs"], responses=documented(400, 401, 403, 413, 415, 422, 429))
 
 
-def _options(options_type: type[OptionsT], model: str, request: Request) -> OptionsT:
+def _options(options_type: type[OptionsT], request: Request) -> OptionsT:
     given: dict[str, str] = {}
     for name, value in request.query_params.multi_items():
         if name in given and name not in _LISTS:
             raise invalid([((name,), "is given twice")])
         given[name] = f"{given[name]},{value}" if name in given else value
-    options = validate(options_type, given)
-    require_relevant(model, options)
-    return options
+    return validate(options_type, given)
 
 
 @asynccontextmanager
@@ -94,7 +91,7 @@ async def _files(request: Request) -> AsyncIterator[Files]:
 
 
 async def _fit(model: str, request: Request) -> Response:
-    options = _options(FitOptions, model, request)
+    options = _options(FitOptions, request)
     async with _files(request) as files:
         return await off_loop(
             request,
@@ -103,7 +100,7 @@ async def _fit(model: str, request: Request) -> Response:
 
 
 async def _replay(model: str, request: Request) -> Response:
-    options = _options(ReplayOptions, model, request)
+    options = _options(ReplayOptions, request)
     async with _files(request) as files:
         submission = await off_loop(request, partial(_submission, model, files, options))
     return await jobs.submit(request, submission)

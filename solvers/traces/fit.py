@@ -18,7 +18,7 @@ from solvers.traces import diagnostics
 from solvers.traces.diagnostics import Expected, Scale
 from solvers.traces.options import FitOptions
 from solvers.traces.results import Diagnostics, Fit, ServiceFit, StreamDiagnostics, answer_type
-from solvers.traces.systems import Builder, is_multiple, require_relevant
+from solvers.traces.systems import Builder, is_multiple, relevant
 from solvers.traces.trace import Trace
 
 # From this many arrivals a tick, a clock ties one Poisson arrival in a hundred.
@@ -34,10 +34,10 @@ def fit(model: str, trace: Trace, options: FitOptions) -> Answer[Any]:
 class Fitting:
     def __init__(self, model: str, logged: Trace, options: FitOptions) -> None:
         system_type = find(model, "stability").model.system
-        require_relevant(model, options)
+        options, unused = relevant(model, options)
         self.model, self._logged = model, logged
         self._pooled = pooled = logged.pooled() if model == "shorter-queue-polling" else logged
-        self._builder = builder = Builder(model, pooled, options)
+        self._builder = builder = Builder(model, pooled, options, warnings=unused)
         self.slot = builder.slot_length() if MODELS[model].system.slotted else None
         self.spreads = options.ties == "spread" and self._clock_is_coarse()
         """Whether the times say too little of where in their tick the arrivals came."""

@@ -26,14 +26,25 @@ _TAKEN_BY = {
 }
 
 
-def require_relevant(model: str, options: FitOptions) -> None:
-    for name, models in _TAKEN_BY.items():
-        if model not in models and getattr(options, name) not in (None, "auto"):
-            raise InvalidInputError(
-                f"{model} has no use for it, only {', '.join(models)}", field=name
-            )
+def relevant(model: str, options: FitOptions) -> tuple[FitOptions, list[Caveat]]:
+    """Without the options of other models, so that one query may be sent to every model."""
+    unused = {
+        name: FitOptions.model_fields[name].default
+        for name, models in _TAKEN_BY.items()
+        if model not in models and getattr(options, name) not in (None, "auto")
+    }
+    options = options.model_copy(update=unused)
     if options.weight is not None and options.mean_visit_times:
         raise InvalidInputError("mean_visit_times sets the weight; give one", field="weight")
+    message = "{} is no part of a {} system; it is for {}"
+    return options, [
+        Caveat(
+            code="option-unused",
+            field=name,
+            message=message.format(name, model, ", ".join(_TAKEN_BY[name])),
+        )
+        for name in unused
+    ]
 
 
 def slot_numbers(trace: Trace, slot: float) -> NDArray[np.int64]:
@@ -73,7 +84,8 @@ class Builder:
         if self.options.slot_length:
             return self.options.slot_length
         if not self._capacity:
-            message = "a log does not tell the length of a slot; give it in seconds, or capacity"
+            message = "a log does not tell the length of a slot; give slot_length, the seconds "
+            message += f"that one request takes, or {self._capacity_wanted()}"
             raise InvalidInputError(message, field="slot_length")
         means = self._mean_services()
         if self.model == "gps":
@@ -97,8 +109,7 @@ class Builder:
 
     def continuous(self, rates: Pair[float]) -> dict[str, Any]:
         if not self._capacity:
-            unit = "units of work" if self.trace.summary.sizes else "requests"
-            message = f"a log does not tell how many {unit} the server handles a second; give it"
+            message = f"a log does not tell how fast the server is; give {self._capacity_wanted()}"
             raise InvalidInputError(message, field="capacity")
         self.assumptions.append("Arrivals are independent Poisson streams at constant rates.")
         means = self._mean_services()
@@ -115,6 +126,15 @@ class Builder:
     @property
     def _capacity(self) -> float | None:
         return self.options.capacity or (1.0 if self.trace.summary.sizes == "service" else None)
+
+    def _capacity_wanted(self) -> str:
+        trace = self.trace
+        unit, amounts = "requests", np.array(trace.arrivals)
+        if trace.sizes is not None:
+            unit = "units of work"
+            amounts = trace.sizes if trace.counts is None else trace.sizes * trace.counts
+        rate = amounts.sum() / trace.duration
+        return f"capacity, the {unit} served a second (the log brings {rate:.4g} a second)"
 
     def _mean_services(self) -> Pair[float]:
         """A queue with no arrivals takes the other's."""

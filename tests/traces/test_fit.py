@@ -132,7 +132,7 @@ def test_overload_and_wrong_service_are_warned_of():
         ("continuous-gps", {}, "capacity"),
         ("gps", {}, "slot_length"),
         ("parallel", {"slot_length": 1000}, "slot_length"),
-        ("parallel", {"slot_length": 1, "weight": 0.5}, "weight"),
+        ("time-limited-polling", {"mean_visit_times": "1,1", "weight": 0.5}, "weight"),
         ("time-limited-polling", {"capacity": 1, "service_law": "gamma"}, "service_law"),
     ],
 )
@@ -140,3 +140,26 @@ def test_what_is_missing_or_out_of_place_is_named(model, options, field):
     with pytest.raises(SolverError) as refusal:
         fitted(model, log_of(range(500), range(500)), **options)
     assert refusal.value.field == field
+
+
+@pytest.mark.parametrize(
+    ("model", "unused"),
+    [
+        ("parallel", {"weight"}),
+        ("gps", set()),
+        ("continuous-gps", {"slot_length"}),
+        ("shorter-queue-polling", {"slot_length", "weight"}),
+    ],
+)
+def test_one_query_suits_every_model(model, unused):
+    options = {"slot_length": 0.05, "weight": 0.5, "capacity": 2}
+    answer = fitted(model, MARKOV, **options)
+    assert {w["field"] for w in answer["warnings"] if w["code"] == "option-unused"} == unused
+    own = {name: value for name, value in options.items() if name not in unused}
+    assert answer["result"] == fitted(model, MARKOV, **own)["result"]
+
+
+@pytest.mark.parametrize("model", ["gps", "continuous-gps"])
+def test_a_missing_capacity_is_asked_for_with_the_rate_to_beat(model):
+    with pytest.raises(SolverError, match=r"capacity, .* brings 5 a second"):
+        fitted(model, "time,queue1,queue2\n0,2,3\n1,4,1\n")
