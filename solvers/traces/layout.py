@@ -23,7 +23,7 @@ _USUAL = {
     "queue": "queue queueid queuename class trafficclass stream flow tenant priority",
     "service": "servicetime serviceduration service processingtime duration",
     "work": "work",
-    "count": "count counts arrivals requests requestcount",
+    "count": "count counts arrivals requests requestcount arrivalcount numrequests numarrivals",
 }
 _UNITS = {
     "ns": "ns nanos nanoseconds",

@@ -44,10 +44,17 @@ class _Stream(NamedTuple):
 
 def read_log(files: Mapping[str, IO[bytes]], options: FitOptions) -> Trace:
     """`files` holds one seekable file, or two, queue 1's first, by the names that messages use."""
-    notes = Notes([], [])
+    notes = Notes([], [], [])
     streams, summary = _streams(files, options, notes)
     if counted := streams[0].counts is not None:
         streams, resolution = _on_grid(streams, options, notes)
+    elif notes.unused_columns and any(_evenly_spaced(stream.times) for stream in streams):
+        message = (
+            "each row was read as one arrival, but the rows are evenly spaced; if they hold counts "
+            "per interval, name the column in count_column, or two, one for each queue, from "
+            + listed(list(dict.fromkeys(notes.unused_columns)))
+        )
+        notes.warnings.append(Caveat(code="counts-unread", field="count_column", message=message))
     times = np.concatenate([stream.times for stream in streams])
     order = np.argsort(times, kind="stable")
     counts, sizes = (
@@ -71,6 +78,13 @@ def read_log(files: Mapping[str, IO[bytes]], options: FitOptions) -> Trace:
         assumptions=tuple(notes.assumptions),
         warnings=tuple(notes.warnings),
     )
+
+
+def _evenly_spaced(times: Nanoseconds) -> bool:
+    """Most of the first gaps are alike, though a collector may wobble or miss an interval."""
+    gaps = np.diff(times[:1000])
+    usual = np.median(gaps) if len(gaps) >= 3 else 0
+    return bool(usual and np.mean(np.abs(gaps - usual) < 0.05 * usual) >= 0.8)
 
 
 def _streams(
@@ -122,8 +136,11 @@ def _stream(table: FileRows, hour_starts: Nanoseconds, options: FitOptions) -> _
     columns = table.layout.columns
     if "time" in columns:
         times = table.nanoseconds(hour_starts)
-    elif "queue" in columns or not (interval := options.interval or options.slot_length):
-        message = "counts with no times need interval, and a column or a file for each queue"
+    elif "queue" in columns:
+        message = "counts beside a queue column need times; name their column, one of "
+        raise InvalidInputError(message + listed(table.layout.header), field="time_column")
+    elif not (interval := options.interval or options.slot_length):
+        message = "counts with no times need interval, the seconds that each row covers"
         raise InvalidInputError(message, field="interval")
     elif len(table) * interval > _MAX_SPAN:
         raise LimitError(f"the rows span over {MAX_SPAN_YEARS} years", field="interval")

@@ -32,6 +32,7 @@ _SERIAL_DAYS = 30_000 * SECOND, 60_000 * SECOND
 class Notes:
     assumptions: list[str]
     warnings: list[Caveat]
+    unused_columns: list[str]
 
 
 class FileRows:
@@ -174,6 +175,7 @@ class FileRows:
             raise InvalidInputError(f"the file has no row of data{cause}", field=self.name)
         roles = (f"{r.replace('_', ' ')} from {quoted(layout.name(r))}" for r in layout.columns)
         unused = [name for i, name in enumerate(layout.header) if i not in layout.columns.values()]
+        self._notes.unused_columns += filter(None, unused)
         rest = f"; not used: {listed(unused)}" if any(unused) else ""
         say(f"In {self._title}, {', '.join(roles)}{rest}.")
         if self._unit:

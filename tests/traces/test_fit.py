@@ -163,3 +163,14 @@ def test_one_query_suits_every_model(model, unused):
 def test_a_missing_capacity_is_asked_for_with_the_rate_to_beat(model):
     with pytest.raises(SolverError, match=r"capacity, .* brings 5 a second"):
         fitted(model, "time,queue1,queue2\n0,2,3\n1,4,1\n")
+
+
+def test_counts_under_unknown_names_are_not_silently_one_arrival_a_row(rng):
+    text = "time,web,batch\n" + "".join(f"{60 * i},{30 + i % 2},6\n" for i in range(20))
+    unread = ("counts-unread", None)
+    assert unread in warned(fitted("continuous-gps", text, capacity=1))
+    named = fitted("continuous-gps", text, capacity=1, count_column="web,batch")
+    assert unread not in warned(named)
+    assert named["result"]["arrival_rates"] == pytest.approx([30.5 / 60, 0.1])
+    requests = "time,bytes\n" + "".join(f"{time},5\n" for time in poisson(rng, 1, 100))
+    assert unread not in warned(fitted("continuous-gps", requests, capacity=2))
