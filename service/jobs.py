@@ -116,6 +116,14 @@ async def submit(request: Request, submission: Submission) -> Response:
     return Response(Job.of(job).text(), 202, headers, JSON)
 
 
+async def key_is_taken(request: Request) -> bool:
+    """No, if the store cannot say: cheap answers go on without it."""
+    if key := request.headers.get("idempotency-key"):
+        with suppress(StoreUnavailableError):
+            return await context_of(request).jobs.has_key(request.scope["owner"], key)
+    return False
+
+
 async def _store(request: Request, submission: Submission) -> JobRecord:
     context, key = context_of(request), request.headers.get("idempotency-key") or None
     if key and len(key) > MAX_KEY_LENGTH:

@@ -58,7 +58,7 @@ class JobClient:
             owner=owner,
             lane=job.lane,
             fingerprint=fingerprint,
-            idempotency=key and f"cq:key:{owner}:{hashlib.sha256(key.encode()).hexdigest()}",
+            idempotency=key and _key_name(owner, key),
             request_id=logs.request_id.get(),
             bytes=len(request) + len(job.attachment),
             chunks=chunks,
@@ -70,6 +70,10 @@ class JobClient:
         if "refused" in stored:
             raise SubmissionRefusedError(stored["refused"])
         return JobRecord.read(stored)
+
+    async def has_key(self, owner: str, key: str) -> bool:
+        """Whether this idempotency key stands for a job."""
+        return bool(await _in_time(self._redis.exists(_key_name(owner, key))))
 
     async def get(self, job_id: str, owner: str) -> JobRecord | None:
         stored = await self._call("get", id=job_id, owner=owner)
@@ -113,6 +117,10 @@ async def _in_time(reply: Awaitable[Any]) -> Any:
     with store_errors():
         async with asyncio.timeout(DEADLINE_SECONDS):
             return await reply
+
+
+def _key_name(owner: str, key: str) -> str:
+    return f"cq:key:{owner}:{hashlib.sha256(key.encode()).hexdigest()}"
 
 
 def _canonical(job: Submission) -> tuple[str, str]:

@@ -127,3 +127,12 @@ def test_an_unknown_job_is_not_found(live, route):
     for unknown in ("0" * 32, f"{known}:input", "%00", "é"):
         problem(live.get(f"/v1/jobs/{unknown}{route}"), 404, "not-found")
         problem(live.delete(f"/v1/jobs/{unknown}"), 404, "not-found")
+
+
+def test_a_key_that_has_a_job_holds_for_cheap_requests_too(live):
+    key = {"Idempotency-Key": "cheap-1"}
+    assert live.post(STABILITY, json=BODY, headers=key).status_code == 200
+    job = live.submit(STABILITY, BODY, **key)
+    assert live.post(STABILITY, json=BODY, headers=key).json()["id"] == job
+    other = live.post(STABILITY, json=BODY | {"tolerance": 1e-6}, headers=key)
+    problem(other, 422, "idempotency-key-reused")
