@@ -15,7 +15,7 @@ from service.context import context_of
 from service.negotiation import CSV, JSON, preferences, wants_csv
 from service.problems import ProblemDetails, ProblemError, documented
 from service.settings import Settings
-from service.validation import shown
+from service.validation import invalid, shown
 from solvers.answer import Caveat
 from workers import logs
 from workers.errors import StoreUnavailableError, SubmissionRefusedError
@@ -208,6 +208,9 @@ async def list_jobs(
     cursor: Annotated[str, Query(pattern="^[0-9]{0,15}$", description="A `next_cursor`.")] = "",
 ) -> JobPage:
     """The caller's jobs, newest first."""
+    # An ignored `offset` or `status` would give a caller the wrong page, or the same one for ever.
+    if unknown := [name for name in request.query_params if name not in ("limit", "cursor")]:
+        raise invalid([((unknown[0],), "is not a parameter; the parameters are limit and cursor")])
     client = context_of(request).jobs
     jobs, following = await client.page(request.scope["owner"], limit, cursor or None)
     return JobPage(jobs=[Job.of(job) for job in jobs], next_cursor=following)

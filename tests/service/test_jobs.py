@@ -119,6 +119,7 @@ def test_pages_list_each_job_once_while_more_arrive(live):
     assert [job["id"] for job in first["jobs"] + second["jobs"]] == jobs[::-1]
     assert live.get("/v1/jobs", params={"cursor": "1"}).json() == {"jobs": [], "next_cursor": None}
     assert problem(live.get("/v1/jobs?cursor=x"), 422, "invalid-input")["field"] == "cursor"
+    assert problem(live.get("/v1/jobs?offset=2"), 422, "invalid-input")["field"] == "offset"
 
 
 @pytest.mark.parametrize("route", ["", "/result", "/events"])
