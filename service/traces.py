@@ -2,7 +2,7 @@
 
 import asyncio
 import io
-from collections.abc import AsyncIterator, Callable, Mapping
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping
 from contextlib import asynccontextmanager
 from functools import partial
 from tempfile import SpooledTemporaryFile
@@ -54,9 +54,9 @@ _BODY = {
 router = APIRouter(tags=["logs"], responses=documented(400, 401, 403, 413, 415, 422, 429))
 
 
-def _options(options_type: type[OptionsT], request: Request) -> OptionsT:
+def _options(options_type: type[OptionsT], pairs: Iterable[tuple[str, str]]) -> OptionsT:
     given: dict[str, str] = {}
-    for name, value in request.query_params.multi_items():
+    for name, value in pairs:
         if name in given and name not in _LISTS:
             raise invalid([((name,), "is given twice")])
         given[name] = f"{given[name]},{value}" if name in given else value
@@ -64,35 +64,40 @@ def _options(options_type: type[OptionsT], request: Request) -> OptionsT:
 
 
 @asynccontextmanager
-async def _files(request: Request) -> AsyncIterator[Files]:
-    """The body's files, kept on disk if they are large."""
+async def _received(
+    request: Request, options_type: type[OptionsT]
+) -> AsyncIterator[tuple[Files, OptionsT]]:
+    """The body's files, kept on disk if they are large, and the query's and the form's options."""
+    query = request.query_params.multi_items()
+    options = _options(options_type, query)
     with upload(request):
         if not request.headers.get("content-type", "").lower().startswith(_MULTIPART):
             with SpooledTemporaryFile(MEGABYTE) as file:
                 async for piece in request.stream():
                     await asyncio.to_thread(file.write, piece)
-                yield {"log": file}
+                yield {"log": file}, options
             return
-        async with request.form(max_files=8, max_fields=8) as form:
+        async with request.form(max_files=8, max_fields=64) as form:
             parts = form.multi_items()
-            names = sorted(name for name, _ in parts)
+            known = options_type.model_fields
+            fields = [(key, part) for key, part in parts if key in known and isinstance(part, str)]
+            options = _options(options_type, [*query, *fields])
+            names = sorted(name for name, part in parts if (name, part) not in fields)
             if names != list(_QUEUES) and (len(names) != 1 or names[0] in _QUEUES):
                 cause = "must be the files queue1 and queue2, or one file with a queue column, "
-                cause += (
-                    f"with options in the query; it has {', '.join(map(shown, names)) or 'none'}"
-                )
+                cause += f"besides any options; it has {', '.join(map(shown, names)) or 'none'}"
                 raise invalid([((), cause)])
-            yield {
+            files = {
                 name if name in _QUEUES else "log": part.file
                 if isinstance(part := form[name], UploadFile)
                 else io.BytesIO(part.encode())
                 for name in names
             }
+            yield files, options
 
 
 async def _fit(model: str, request: Request) -> Response:
-    options = _options(FitOptions, request)
-    async with _files(request) as files:
+    async with _received(request, FitOptions) as (files, options):
         return await off_loop(
             request,
             lambda: answer_response(fit(model, read_log(files, options), options), csv=False),
@@ -100,8 +105,7 @@ async def _fit(model: str, request: Request) -> Response:
 
 
 async def _replay(model: str, request: Request) -> Response:
-    options = _options(ReplayOptions, request)
-    async with _files(request) as files:
+    async with _received(request, ReplayOptions) as (files, options):
         submission = await off_loop(request, partial(_submission, model, files, options))
     return await jobs.submit(request, submission)
 

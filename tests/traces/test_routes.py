@@ -54,3 +54,10 @@ def test_the_commands_answer_as_the_library_does(tmp_path, capsys):
         printed = capsys.readouterr()
         assert json.loads(printed.out) == library("continuous-gps", *FILES.values(), capacity=0.5)
         assert "warning: the fitted system is unstable" in printed.err
+
+
+def test_options_may_be_fields_of_the_form(live):
+    reply = live.post("/v1/fit/gps?slot_length=0.05", files=FILES, data={"weight": "0.3"})
+    assert reply.json() == fitted("gps", *FILES.values(), slot_length=0.05, weight=0.3)
+    twice = live.post("/v1/fit/gps?weight=0.5", files=FILES, data={"weight": "0.3"})
+    assert (twice.status_code, twice.json()["field"]) == (422, "weight")
