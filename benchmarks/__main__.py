@@ -5,7 +5,7 @@ import os
 import platform
 from collections.abc import Callable, Iterator
 
-from benchmarks import http_load
+from benchmarks import http_load, http_sizes
 from benchmarks.metrics import LOADS, metric_rows, plan_rows
 from benchmarks.rivals import simulator_rows, solver_rows
 from benchmarks.tables import duration, print_table, ratio, verdict
@@ -50,6 +50,13 @@ def _service_rows() -> Iterator[list[str]]:
     ]
 
 
+def _size_rows() -> Iterator[list[str]]:
+    for name, (usual, large) in http_sizes.tenfold().items():
+        growth = large.seconds / usual.seconds, large.megabytes / usual.megabytes
+        cost = f"{duration(usual.seconds)}, {usual.megabytes:.2g} MB"
+        yield [name, cost, *(f"{factor:.1f}" for factor in growth)]
+
+
 SECTIONS: dict[str, tuple[str, list[str], Callable[[], Iterator[list[str]]]]] = {
     "solver": (
         "Moments of continuous GPS, against the baselines",
@@ -70,6 +77,11 @@ SECTIONS: dict[str, tuple[str, list[str], Callable[[], Iterator[list[str]]]]] = 
         "Plans, by their target",
         ["model", "mean length", "overflow of 1e-9", "p99 delay"],
         plan_rows,
+    ),
+    "sizes": (
+        "Growth at ten times the usual size",
+        ["usual size", "costs", "factor in time", "factor in memory"],
+        _size_rows,
     ),
     "service": ("The service", ["work", "measured", "target"], _service_rows),
 }

@@ -1,6 +1,6 @@
 """The service's figures, from real processes on loopback. It needs no system package.
 
-Each function starts and stops what it measures. `python -m benchmarks.http_load` prints them all.
+Each function starts and stops what it measures.
 """
 
 import json
@@ -30,14 +30,15 @@ CLOSED_FORMS = {
     "stability": ("/v1/continuous-gps/stability", {"system": SYSTEM}),
     "priority moments": ("/v1/continuous-gps/moments", {"system": SYSTEM | {"weight": 1}}),
 }
-_GRID = [(n + 1) / 61 for n in range(60)]
+_GRID = [(n + 1) / 41 for n in range(40)]
 LARGE_JOBS = {
-    "simulation": ("/v1/continuous-gps/simulation", {"system": SYSTEM, "steps": 10**9}),
+    "simulation": ("/v1/continuous-gps/simulation", {"system": SYSTEM, "steps": 8 * 10**9}),
     "sweep": (
         "/v1/continuous-gps/sweep",
         {
             "system": SYSTEM,
-            "metric": "moments",
+            "metric": "tail",
+            "quantiles": [0.99],
             "vary": [
                 {"parameter": "weight", "values": _GRID},
                 {"parameter": "arrival_scale", "values": _GRID},
@@ -199,15 +200,3 @@ def two_worker_speedup() -> dict[str, Scaling]:
     if differing := [name for name, found in answers.items() if len(found) > 1]:
         raise RuntimeError(f"the number of workers changed the answer of {differing}")
     return {name: Scaling(*pair) for name, pair in seconds.items()}
-
-
-def main() -> None:
-    for measure in (closed_form_throughput, two_worker_speedup):
-        for name, figures in measure().items():
-            print(f"{name}: {figures}, ratio {figures.ratio:.2f}")
-    print(healthz_under_saturation())
-    print(api_start())
-
-
-if __name__ == "__main__":
-    main()

@@ -1,7 +1,4 @@
-"""How a request's time and memory grow at ten times the usual size, from its bytes to its answer's.
-
-`python -m benchmarks.http_sizes` prints the table.
-"""
+"""How a request's time and memory grow at ten times the usual size, from body to answer."""
 
 import json
 import time
@@ -74,11 +71,3 @@ def tenfold() -> dict[str, tuple[Cost, Cost]]:
         f"{usual:,} {name}": (_cost(route, request(usual)), _cost(route, request(10 * usual)))
         for name, (route, usual, request) in SIZES.items()
     }
-
-
-if __name__ == "__main__":
-    for name, (usual, large) in tenfold().items():
-        print(
-            f"{name:28} {1000 * usual.seconds:7.1f} ms x {large.seconds / usual.seconds:4.1f}"
-            f" {usual.megabytes:7.2f} MB x {large.megabytes / usual.megabytes:4.1f}"
-        )
