@@ -58,7 +58,7 @@ class ErrorLedger:
                     details={"absolute_error": bound, "up_to": largest},
                 )
             )
-        return np.where(values <= errors, 0.0, np.minimum(values, 1.0))
+        return np.where(values <= np.maximum(errors, UNDERFLOW), 0.0, np.minimum(values, 1.0))
 
     def solution(self, result: ResultT) -> Solution[ResultT]:
         return Solution(result, self.worst, tuple(self.warnings))

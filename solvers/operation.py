@@ -1,7 +1,7 @@
 """One metric of one model: its request type, its choice of method, and its answer."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -11,7 +11,7 @@ from pydantic import Field, JsonValue, create_model
 from solvers.answer import Answer, Caveat, Solution
 from solvers.entry import Method, Metric, Model
 from solvers.errors import InaccurateError, LimitError, MethodUnavailableError, SolverError
-from solvers.schema import Options
+from solvers.schema import Options, T
 
 # From this relative error on, not even the first digit stands.
 NO_DIGIT = 0.1
@@ -62,7 +62,7 @@ class Operation:
         obstacles: dict[str, str | None] = {}
         for method in self.metric.methods:
             if method.name == request.method or (request.method == "auto" and method.automatic):
-                obstacles[method.name] = method.obstacle(system, request)
+                obstacles[method.name] = _guarded(method, method.obstacle, request)
                 if obstacles[method.name] is None:
                     yield method
         if all(obstacles.values()):
@@ -74,18 +74,19 @@ class Operation:
         return list(self._able(request))
 
     def predicted_seconds(self, request: Options) -> float:
-        return next(self._able(request)).predicted_seconds(system_of(request), request)
+        method = next(self._able(request))
+        return _guarded(method, method.predicted_seconds, request)
 
     def solve(self, request: Options) -> Answer[Any]:
         """The first method's answer that meets the tolerance, or else the most accurate one."""
-        system = system_of(request)
         answers: list[Answer[Any]] = []
         refusals: list[SolverError] = []
         for rank, method in enumerate(self._able(request)):
-            if rank and method.predicted_seconds(system, request) > FALLBACK_SECONDS:
-                continue
             try:
-                answers.append(self.answer(request, method, _run(method, system, request)))
+                if rank and _guarded(method, method.predicted_seconds, request) > FALLBACK_SECONDS:
+                    continue
+                solution = _guarded(method, method.solve, request)
+                answers.append(self.answer(request, method, solution))
             except (InaccurateError, LimitError, MethodUnavailableError) as refusal:
                 refusals.append(refusal)
                 continue
@@ -119,9 +120,10 @@ def system_of(request: Options) -> Any:
     return getattr(request, "system", None)
 
 
-def _run(method: Method[Any, Any, Any], system: Any, request: Options) -> Solution[Any]:
+def _guarded(method: Method[Any, Any, Any], step: Callable[[Any, Any], T], request: Options) -> T:
+    """One of the method's steps, with a breakdown of its arithmetic turned into a refusal."""
     try:
-        return method.solve(system, request)
+        return step(system_of(request), request)
     except (ArithmeticError, ValueError) as cause:
         # Result types, root finders and factorisations all meet NaN or infinity with a ValueError.
         raise InaccurateError(

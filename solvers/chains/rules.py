@@ -83,7 +83,7 @@ def _parallel(system: ParallelSystem) -> Rules:
 
 @rules_of.register
 def _gps(system: GpsSystem) -> Rules:
-    speeds = system.service_probabilities
+    speeds = system.speeds
 
     def moves(first: Lengths, second: Lengths, position: int) -> list[Move]:
         one, other = _shares(system.weight, first, second)
@@ -113,7 +113,7 @@ def _alternating(system: AlternatingSystem) -> Rules:
 
 @rules_of.register
 def _continuous_gps(system: ContinuousGpsSystem) -> Rules:
-    speeds = system.service_rates
+    speeds = system.speeds
 
     def moves(first: Lengths, second: Lengths, position: int) -> list[Move]:
         one, other = _shares(system.weight, first, second)

@@ -13,6 +13,8 @@ from solvers.answer import Solution, infinite
 from solvers.chains.rules import why_no_chain
 from solvers.chains.transient import MEAN_FLOOR, Course, plan
 from solvers.entry import Method, Metric
+from solvers.errors import InvalidInputError
+from solvers.models.shared_server import SharedServerSystem
 from solvers.numerics.arrays import EPSILON
 from solvers.schema import WHOLE, Frozen, Levels, Options, Pair, Queue, Times
 from solvers.system import System
@@ -70,6 +72,13 @@ class Transient(Frozen):
 
 
 def _course(system: System, options: TransientOptions) -> Course:
+    if isinstance(system, SharedServerSystem):
+        for queue, speed in enumerate(system.given_speeds):
+            if options.initial[queue] and not speed:
+                raise InvalidInputError(
+                    f"queue {queue + 1} has no service, so its backlog would never drain",
+                    field=f"initial.{queue}",
+                )
     return plan(system, options.initial, options.times, options.tolerance)
 
 

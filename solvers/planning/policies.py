@@ -91,7 +91,7 @@ def _is_poisson(arrivals: object) -> bool:
 
 
 def _slotted(system: Any, weight: float, cycle: float | None) -> Iterator[Policy]:
-    chances = getattr(system, "service_probabilities", (1.0, 1.0))
+    chances = getattr(system, "speeds", (1.0, 1.0))
     arrivals = {"arrivals": system.arrivals}
     capacity, notes = 1.0, tuple[str, ...]()
     if not hasattr(system, "weight"):
@@ -128,7 +128,7 @@ def _continuous(system: Any, weight: float, cycle: float | None) -> Iterator[Pol
         rates, speeds = (rates[0] / 2, rates[0] / 2), (system.service_rate,) * 2
         notes = ("each arrival joins either queue at random",)
     elif hasattr(system, "service_rates"):
-        speeds = system.service_rates
+        speeds = system.speeds
     else:
         speeds = tuple(1 / service.expected for service in system.service_times)
         cycle = cycle or sum(system.mean_visit_times)

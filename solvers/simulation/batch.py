@@ -58,7 +58,7 @@ def delay_bins(system: System, wanted: TailsWanted) -> Bins:
 def _shortest_service(system: System) -> float | None:
     match system:
         case ContinuousGpsSystem():
-            return 1 / max(system.service_rates)
+            return 1 / max(system.speeds)
         case ShorterQueueSystem():
             return 1 / system.service_rate
         case TimeLimitedSystem():

@@ -93,7 +93,7 @@ def _slotted_memory(system: SlottedSystem, busy: list[int]) -> float:
     arrivals, rates = system.arrivals, system.rates
     variances = [_power_moments(arrivals, queue)[0] - rates[queue] ** 2 for queue in (0, 1)]
     if isinstance(system, GpsSystem):
-        slots = [1 / chance for chance in system.service_probabilities]
+        slots = [1 / chance for chance in system.speeds]
         covariance = arrivals.binomial_moment(1, 1) - rates[0] * rates[1]
         variance = 2 * covariance * slots[0] * slots[1] + sum(
             variances[i] * slots[i] ** 2 + rates[i] * slots[i] * (slots[i] - 1) for i in busy

@@ -1,6 +1,7 @@
 import pytest
+from pydantic import ValidationError
 
-from solvers.errors import InaccurateError, MethodUnavailableError, UnstableError
+from solvers.errors import InaccurateError, InvalidInputError, MethodUnavailableError, UnstableError
 from tests.walk.asking import ask, continuous, poisson
 
 SAME = {"type": "identical", "each": {"type": "poisson", "mean": 0.4}}
@@ -97,3 +98,30 @@ def test_an_unstable_system_is_refused_with_its_cause(model, system, cause):
     with pytest.raises(UnstableError, match=cause):
         ask(model, "moments", system)
     assert not ask(model, "stability", system).result.stable
+
+
+@pytest.mark.parametrize(
+    ("model", "system", "mean"),
+    [
+        ("continuous-gps", continuous([0, 0.2], 0.4, services=(0, 1)), 0.25),
+        (
+            "gps",
+            {
+                "arrivals": poisson(0, 0.2),
+                "weight": 0.4,
+                "service_probabilities": [0, 1],
+            },
+            0.225,
+        ),
+    ],
+)
+def test_a_queue_with_no_arrivals_needs_no_service(model, system, mean):
+    for method in ("auto", "chain"):
+        assert ask(model, "moments", system, method=method).result.mean == pytest.approx((0, mean))
+    with pytest.raises(InvalidInputError, match="never drain"):
+        ask(model, "transient", system, initial=[1, 0], times=[5])
+
+
+def test_a_queue_with_arrivals_does():
+    with pytest.raises(ValidationError, match="queue 1 has arrivals"):
+        ask("continuous-gps", "moments", continuous([0.1, 0.2], 0.4, services=(0, 1)))

@@ -14,7 +14,7 @@ import numpy as np
 from solvers import progress
 from solvers.errors import InaccurateError, LimitError
 from solvers.models.gps.power_series.pade import two_point_pade, value_at
-from solvers.models.gps.power_series.recursion import NearPriority, SharedServer, speeds_of
+from solvers.models.gps.power_series.recursion import NearPriority, SharedServer
 from solvers.models.gps.power_series.schema import PowerSeriesOptions
 from solvers.models.gps.power_series.series import Series
 from solvers.numerics.arrays import EPSILON, Reals
@@ -48,7 +48,7 @@ class Evaluation:
 
 def least_digits(system: SharedServer, order: int) -> int:
     """Each order cancels more digits the rarer a queue's arrivals and the higher the load."""
-    fastest = max(speeds_of(system)) if not system.slotted else 1.0
+    fastest = max(system.speeds) if not system.slotted else 1.0
     rarest = min((rate / fastest for rate in system.rates if rate), default=1.0)
     lost = 1 - 2 * math.log10(rarest) - math.log10(1 - system.load)
     return 30 + math.ceil(max(order, LEAST_ORDER) * lost)

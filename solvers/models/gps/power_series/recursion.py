@@ -43,17 +43,13 @@ SharedServer = GpsSystem | ContinuousGpsSystem
 _MAX_NEWTON_STEPS = 300
 
 
-def speeds_of(system: SharedServer) -> Pair[float]:
-    return system.service_probabilities if isinstance(system, GpsSystem) else system.service_rates
-
-
 class NearPriority:
     """A system in which the queue `low` (0 or 1), here called queue 1, has almost no weight."""
 
     def __init__(self, system: SharedServer, low: int) -> None:
         self.system = system
         self.low = low
-        self.speeds = [Decimal(speeds_of(system)[queue]) for queue in (low, 1 - low)]
+        self.speeds = [Decimal(system.speeds[queue]) for queue in (low, 1 - low)]
 
     def _traffic(self, x: Decimal, y: Decimal, shape: Pair[int]) -> tuple[Series, Series]:
         """1 - A and M, about z1 = x and z2 = y."""
