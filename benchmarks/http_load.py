@@ -123,7 +123,7 @@ def _rate(port: int, path: str, body: object, seconds: float) -> float:
     return answered / elapsed
 
 
-def closed_form_throughput(seconds: float = 1.0, rounds: int = 5) -> dict[str, Throughput]:
+def closed_form_throughput(seconds: float = 0.2, rounds: int = 35) -> dict[str, Throughput]:
     """Medians of alternating rounds. The service logs every request; the baseline logs none."""
     port, root = free_port(), Path(__file__).parents[1]
     command = [sys.executable, "-m", "uvicorn", "benchmarks.http_empty:app", "--app-dir", root]
@@ -185,18 +185,20 @@ def api_start() -> Start:
         return Start(ready, api.memory_info().rss / 1e6, compiler)
 
 
-def two_worker_speedup() -> dict[str, Scaling]:
-    """From submission to result, with one process for long jobs and with two."""
-    seconds: dict[str, list[float]] = {name: [] for name in LARGE_JOBS}
-    answers: dict[str, set[bytes]] = {name: set() for name in LARGE_JOBS}
-    for processes in (1, 2):
-        with _service(concurrency=processes) as service:
-            for name, (path, body) in LARGE_JOBS.items():
-                reply = service.post(path, json=body, headers={"Prefer": "wait=120"})
-                if reply.status_code != 200 or "content-location" not in reply.headers:
-                    raise RuntimeError(f"the {name} did not end as a job: {reply.text[:300]}")
-                seconds[name].append(reply.elapsed.total_seconds())
-                answers[name].add(reply.content)
-    if differing := [name for name, found in answers.items() if len(found) > 1]:
-        raise RuntimeError(f"the number of workers changed the answer of {differing}")
-    return {name: Scaling(*pair) for name, pair in seconds.items()}
+def two_worker_speedup(rounds: int = 3) -> dict[str, Scaling]:
+    """From submission to result, with one process for long jobs and with two: medians of
+    alternating rounds."""
+    figures = {}
+    with _service(concurrency=1) as one, _service(concurrency=2) as two:
+        for name, (path, body) in LARGE_JOBS.items():
+            replies = [
+                service.post(path, json=body, headers={"Prefer": "wait=120"})
+                for service in (one, two) * rounds
+            ]
+            if any(r.status_code != 200 or "content-location" not in r.headers for r in replies):
+                raise RuntimeError(f"the {name} did not end as a job")
+            if len({reply.content for reply in replies}) > 1:
+                raise RuntimeError(f"the number of workers changed the answer of the {name}")
+            seconds = [reply.elapsed.total_seconds() for reply in replies]
+            figures[name] = Scaling(*(statistics.median(seconds[start::2]) for start in (0, 1)))
+    return figures

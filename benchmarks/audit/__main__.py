@@ -57,8 +57,8 @@ def main() -> int:
         "with a truth",
         "answers with a truth",
         "reach 1e-9",
-        "worst true error",
-        "worst true / claimed",
+        "worst distance",
+        "worst distance / claims",
         "median time",
         "time / predicted, 5% to 95%",
     ]
@@ -73,7 +73,7 @@ def main() -> int:
     )
     print_table(
         "Answers that miss the tolerance, understate their error or take over 3 s",
-        ["model", "seed", "metric", "claimed", "true", "time", "where"],
+        ["model", "seed", "metric", "claimed", "distance", "time", "where"],
         (
             [
                 c.model,
