@@ -11,8 +11,8 @@ from fastapi.routing import APIRoute
 
 from service.access import needs_key
 from service.jobs import ACCEPTED, SUBMISSION_HEADERS
-from service.models import offers_csv, path_of
-from service.negotiation import CSV, JSON
+from service.models import path_of
+from service.negotiation import CSV, JSON, has_csv
 from service.problems import documented
 from solvers.catalog import MODELS, OPERATIONS
 from solvers.operation import Operation
@@ -39,7 +39,7 @@ def _describe(app: FastAPI, operation: Operation) -> None:
     body = Parameter("body", Parameter.KEYWORD_ONLY, annotation=operation.request_type)
     vars(endpoint)["__signature__"] = Signature([body])
     answer: dict[str, Any] = {"description": "The answer"}
-    if offers_csv(operation):
+    if has_csv(operation.metric.result):
         answer["content"] = {CSV: {"schema": {"type": "string"}}}
     app.add_api_route(
         path_of(operation),

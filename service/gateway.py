@@ -86,6 +86,6 @@ class Gateway:
         route = path if path in self._direct else getattr(scope.get("route"), "path", "other")
         self._context.telemetry.observe(route, status, seconds)
         # Neither headers nor the query: a caller may have put a key in either.
-        logs.log(
-            "request", method=method, path=path[:200], status=status, ms=round(1e3 * seconds, 2)
+        logs.log_soon(
+            "request", method=method, path=path[:200], status=status, ms=int(1e5 * seconds) / 100
         )

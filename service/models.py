@@ -6,6 +6,7 @@ from typing import Any
 from fastapi import APIRouter
 from pydantic import BaseModel, ConfigDict
 
+from service.negotiation import has_csv
 from service.problems import documented
 from solvers.catalog import MODELS, OPERATIONS
 from solvers.operation import Operation
@@ -49,10 +50,6 @@ def path_of(operation: Operation) -> str:
     return f"/v1/{operation.model.name}/{operation.metric.name}"
 
 
-def offers_csv(operation: Operation) -> bool:
-    return hasattr(operation.metric.result, "csv")
-
-
 def _entry(operation: Operation) -> MetricEntry:
     metric = operation.metric
     return MetricEntry(
@@ -63,7 +60,7 @@ def _entry(operation: Operation) -> MetricEntry:
         example=dict(metric.example),
         takes_system=metric.takes_system,
         always_job=metric.always_job,
-        csv=offers_csv(operation),
+        csv=has_csv(metric.result),
     )
 
 

@@ -1,6 +1,8 @@
 """What the `Prefer` (RFC 7240) and `Accept` headers ask for."""
 
 import re
+from collections.abc import Hashable
+from functools import cache
 from typing import Any, NamedTuple
 
 from starlette.requests import Request
@@ -11,6 +13,7 @@ from solvers import Answer
 CSV = "text/csv"
 JSON = "application/json"
 
+_VARIES = {"Vary": "Accept"}
 _WAIT = re.compile(r'wait\s*=\s*"?(\d{1,12}(?:\.\d{1,12})?)"?', re.ASCII)
 
 
@@ -57,9 +60,16 @@ def wants_csv(request: Request) -> bool:
     return _quality(accepted, CSV) > _quality(accepted, JSON, "application/*", "*/*")
 
 
+@cache
+def has_csv(result: Hashable) -> bool:
+    """Of a result's type. Cached, since pydantic is slow to find that an attribute is missing."""
+    return hasattr(result, "csv")
+
+
 def answer_response(answer: Answer[Any], *, csv: bool = False) -> Response:
     """As CSV if that is wanted and the result has it, and else as JSON."""
-    if (table := getattr(answer.result, "csv", None)) is None:
-        return Response(answer.model_dump_json(), media_type=JSON)
-    text, media_type = (table(), CSV) if csv else (answer.model_dump_json(), JSON)
-    return Response(text, headers={"Vary": "Accept"}, media_type=media_type)
+    tabular = has_csv(answer.result.__class__)
+    if tabular and csv:
+        return Response(answer.result.csv(), headers=_VARIES, media_type=CSV)
+    text = answer.__pydantic_serializer__.to_json(answer)
+    return Response(text, headers=_VARIES if tabular else None, media_type=JSON)

@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -61,16 +60,26 @@ def _distinct(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 _PLAIN_DECODER = json.JSONDecoder(object_pairs_hook=_distinct)
-# Escapes, NaN, Infinity, and numbers that might leave the range of a float.
-_NOT_PLAIN = re.compile(rb"[\\NI]|[eE][-+]?\d{3}|\d{40}")
+# Searching a body's shape for a few marks is several times faster than a regular expression.
+_SHAPE = bytes.maketrans(b"123456789E\\NI{", b"000000000e!!![")
+
+
+def _is_plain(body: bytes) -> bool:
+    """Small, and without escapes, NaN, Infinity or numbers that might leave a float's range."""
+    if len(body) >= 5 * MAX_FIELDS:
+        return False
+    shape = body.translate(_SHAPE, b"+-").decode("latin-1")
+    extreme = "e000" in shape or "0" * _LONGEST_INTEGER in shape
+    return not extreme and "!" not in shape and shape.count("[") <= MAX_DEPTH
 
 
 def parse(body: bytes) -> Any:
     """Read JSON in UTF-8, -16 or -32, with or without a byte-order mark, whatever its label."""
-    small = len(body) < 5 * MAX_FIELDS and body.count(b"[") + body.count(b"{") <= MAX_DEPTH
-    if small and not _NOT_PLAIN.search(body):
+    if _is_plain(body):
         with suppress(ValueError):
-            return _PLAIN_DECODER.decode(body.decode())
+            value, end = _PLAIN_DECODER.raw_decode(text := body.strip(b" \t\r\n").decode())
+            if end == len(text):
+                return value
     return _parse_warily(body)
 
 

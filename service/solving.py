@@ -17,6 +17,7 @@ from service.problems import ProblemError, problem_of
 from service.processes import OverranError
 from service.validation import validate
 from solvers.catalog import OPERATIONS
+from solvers.operation import Choice
 from solvers.progress import watched_by
 from workers.records import JsonText, Submission
 
@@ -50,12 +51,12 @@ class _PassedUp(NamedTuple):
 def _attempt(call: _Call, tier: Tier) -> Response | _PassedUp:
     try:
         operation, body = OPERATIONS[call.operation], parse(call.body)
-        request = validate(operation.request_type, body)
-        seconds = operation.predicted_seconds(request)
+        choice = Choice(operation, validate(operation.request_type, body))
+        seconds = choice.predicted_seconds()
         if seconds <= tier.ceiling:
             deadline = time.thread_time() + tier.budget
             with suppress(OverranError), watched_by(partial(_stop_after, deadline)):
-                return answer_response(operation.solve(request), csv=call.csv)
+                return answer_response(choice.solve(), csv=call.csv)
         return _PassedUp(seconds, JsonText.of(body))
     except Exception as error:
         return problem_of(error).response()
@@ -78,11 +79,14 @@ async def handle(operation: tuple[str, str], request: Request) -> Response:
     context = context_of(request)
     call = _Call(operation, await read_body(request), wants_csv(request))
     forced = OPERATIONS[operation].metric.always_job or preferences(request).respond_async
-    # The store then gives the key's job, or refuses another body, however cheap the work.
-    forced = forced or await jobs.key_is_taken(request)
+    if not forced and b"idempotency-key" in request.scope["header_map"]:
+        # The store then gives the key's job, or refuses another body, however cheap the work.
+        forced = await jobs.key_is_taken(request)
     known = None
     if len(call.body) <= _SMALL_BODY:
         known = _attempt(call, _NOTHING if forced else INSTANT)
+        if isinstance(known, Response):
+            return known
     for tier in () if forced else (QUICK, SLOW)[len(call.body) > _LARGE_BODY :]:
         if known is None or (isinstance(known, _PassedUp) and known.seconds <= tier.ceiling):
             known = await _elsewhere(context, call, tier) or known

@@ -1,5 +1,6 @@
 """How the errors of single values add up to an answer's `relative_error`."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -25,7 +26,7 @@ class ErrorLedger:
     warnings: list[Caveat] = field(default_factory=list)
 
     def add_relative(self, error: float) -> None:
-        self.worst = max(self.worst, float(error)) if np.isfinite(error) else np.inf
+        self.worst = max(self.worst, float(error)) if math.isfinite(error) else math.inf
 
     def add(self, values: ArrayLike, errors: ArrayLike, floor: float = UNDERFLOW) -> None:
         """Record the absolute `errors` of `values`."""

@@ -60,13 +60,16 @@ class Method(Generic[SystemT, OptionsT, ResultT]):
         return self.seconds(system, options) if callable(self.seconds) else self.seconds
 
 
+AnyMethod = Method[Any, Any, Any]
+
+
 @dataclass(frozen=True)
 class Metric:
     name: str
     summary: str
     options: type[Options]
     result: type[Frozen]
-    methods: Sequence[Method[Any, Any, Any]]
+    methods: Sequence[AnyMethod]
     """In the order in which `auto` tries them."""
     example: Mapping[str, JsonValue] = field(default_factory=dict)
     """Options that make a working request of the model's example system."""

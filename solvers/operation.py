@@ -4,12 +4,13 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any, Literal
 
 from pydantic import Field, JsonValue, create_model
 
 from solvers.answer import Answer, Caveat, Solution
-from solvers.entry import Method, Metric, Model
+from solvers.entry import AnyMethod, Metric, Model
 from solvers.errors import InaccurateError, LimitError, MethodUnavailableError, SolverError
 from solvers.schema import Options, T
 
@@ -54,51 +55,18 @@ class Operation:
         system: dict[str, JsonValue] = {"system": dict(self.model.example)}
         return {**(system if self.metric.takes_system else {}), **self.metric.example}
 
-    def _able(self, request: Options) -> Iterator[Method[Any, Any, Any]]:
-        """Lazily, since asking a method whether it can answer may cost as much as answering."""
-        system = system_of(request)
-        if system is not None and self.metric.needs_stability:
-            system.require_stable()
-        obstacles: dict[str, str | None] = {}
-        for method in self.metric.methods:
-            if method.name == request.method or (request.method == "auto" and method.automatic):
-                obstacles[method.name] = _guarded(method, method.obstacle, request)
-                if obstacles[method.name] is None:
-                    yield method
-        if all(obstacles.values()):
-            causes = "; ".join(f"{name}: {cause}" for name, cause in obstacles.items())
-            raise MethodUnavailableError(causes, field="method")
-
-    def candidates(self, request: Options) -> Sequence[Method[Any, Any, Any]]:
+    def candidates(self, request: Options) -> Sequence[AnyMethod]:
         """The methods to try, in order. Instant; raises where the request must be refused."""
-        return list(self._able(request))
+        choice = Choice(self, request)
+        return [choice.first, *choice.later]
 
     def predicted_seconds(self, request: Options) -> float:
-        method = next(self._able(request))
-        return _guarded(method, method.predicted_seconds, request)
+        return Choice(self, request).predicted_seconds()
 
     def solve(self, request: Options) -> Answer[Any]:
-        """The first method's answer that meets the tolerance, or else the most accurate one."""
-        answers: list[Answer[Any]] = []
-        refusals: list[SolverError] = []
-        for rank, method in enumerate(self._able(request)):
-            try:
-                if rank and _guarded(method, method.predicted_seconds, request) > FALLBACK_SECONDS:
-                    continue
-                solution = _guarded(method, method.solve, request)
-                answers.append(self.answer(request, method, solution))
-            except (InaccurateError, LimitError, MethodUnavailableError) as refusal:
-                refusals.append(refusal)
-                continue
-            if answers[-1].relative_error <= request.tolerance:
-                break
-        if not answers:
-            raise refusals[0]
-        return min(answers, key=lambda answer: answer.relative_error)
+        return Choice(self, request).solve()
 
-    def answer(
-        self, request: Options, method: Method[Any, Any, Any], solution: Solution[Any]
-    ) -> Answer[Any]:
+    def answer(self, request: Options, method: AnyMethod, solution: Solution[Any]) -> Answer[Any]:
         """A method's solution as callers get it, with a warning if it misses the tolerance."""
         error, warnings = solution.relative_error, solution.warnings
         _require_a_digit(method, error)
@@ -115,15 +83,63 @@ class Operation:
         )
 
 
+class Choice:
+    """The methods that can take one request, for one `solve`. Those after the first are asked
+    only when needed, since asking may cost as much as answering."""
+
+    def __init__(self, operation: Operation, request: Options) -> None:
+        self._operation, self._request, self._system = operation, request, system_of(request)
+        if self._system is not None and operation.metric.needs_stability:
+            self._system.require_stable()
+        self.later = _able(operation.metric, self._system, request)
+        self.first = next(self.later)
+
+    def predicted_seconds(self) -> float:
+        return _guarded(self.first, self.first.predicted_seconds, self._system, self._request)
+
+    def solve(self) -> Answer[Any]:
+        """The first method's answer that meets the tolerance, or else the most accurate one."""
+        system, request = self._system, self._request
+        answers: list[Answer[Any]] = []
+        refusals: list[SolverError] = []
+        for rank, method in enumerate(chain([self.first], self.later)):
+            try:
+                predict = method.predicted_seconds
+                if rank and _guarded(method, predict, system, request) > FALLBACK_SECONDS:
+                    continue
+                solution = _guarded(method, method.solve, system, request)
+                answers.append(self._operation.answer(request, method, solution))
+            except (InaccurateError, LimitError, MethodUnavailableError) as refusal:
+                refusals.append(refusal)
+                continue
+            if answers[-1].relative_error <= request.tolerance:
+                return answers[-1]
+        if not answers:
+            raise refusals[0]
+        return min(answers, key=lambda answer: answer.relative_error)
+
+
+def _able(metric: Metric, system: Any, request: Options) -> Iterator[AnyMethod]:
+    obstacles: dict[str, str | None] = {}
+    for method in metric.methods:
+        if method.name == request.method or (request.method == "auto" and method.automatic):
+            obstacles[method.name] = _guarded(method, method.obstacle, system, request)
+            if obstacles[method.name] is None:
+                yield method
+    if all(obstacles.values()):
+        causes = "; ".join(f"{name}: {cause}" for name, cause in obstacles.items())
+        raise MethodUnavailableError(causes, field="method")
+
+
 def system_of(request: Options) -> Any:
     """The request's system, or None for a metric that takes none."""
     return getattr(request, "system", None)
 
 
-def _guarded(method: Method[Any, Any, Any], step: Callable[[Any, Any], T], request: Options) -> T:
+def _guarded(method: AnyMethod, step: Callable[[Any, Any], T], system: Any, request: Options) -> T:
     """One of the method's steps, with a breakdown of its arithmetic turned into a refusal."""
     try:
-        return step(system_of(request), request)
+        return step(system, request)
     except (ArithmeticError, ValueError) as cause:
         # Result types, root finders and factorisations all meet NaN or infinity with a ValueError.
         raise InaccurateError(
@@ -131,7 +147,7 @@ def _guarded(method: Method[Any, Any, Any], step: Callable[[Any, Any], T], reque
         ) from cause
 
 
-def _require_a_digit(method: Method[Any, Any, Any], error: float) -> None:
+def _require_a_digit(method: AnyMethod, error: float) -> None:
     if not math.isfinite(error) or (error >= NO_DIGIT and not method.statistical):
         raise InaccurateError(
             f"{method.name} reached no correct digit; {_ADVICE}",

@@ -4,8 +4,10 @@ Our own lines do not pass through `logging`, which would take longer than a clos
 What libraries log there comes out in the same form.
 """
 
+import asyncio
 import logging
 import os
+import select
 import sys
 import time
 import traceback
@@ -19,6 +21,7 @@ request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
 """Of the request being served, or of the one that submitted the job being run."""
 
 _threshold = logging.WARNING
+_pending = bytearray()
 
 
 class _Relay(logging.Handler):
@@ -41,9 +44,7 @@ def _stamp(second: int) -> str:
     return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(second))
 
 
-def log(event: str, level: int = logging.INFO, /, **fields: object) -> None:
-    if level < _threshold:
-        return
+def _line(event: str, level: int, fields: dict[str, object]) -> bytes:
     second, millisecond = divmod(time.time_ns() // 10**6, 1000)
     entry = {
         "time": f"{_stamp(second)}.{millisecond:03}Z",
@@ -54,9 +55,39 @@ def log(event: str, level: int = logging.INFO, /, **fields: object) -> None:
     }
     if current := request_id.get():
         entry["request_id"] = current
-    # One write, so that processes do not mix their lines. A failed log must not fail the work.
-    with suppress(OSError, PydanticSerializationError):
-        os.write(sys.stderr.fileno(), to_json(entry, ensure_ascii=True) + b"\n")
+    try:
+        return to_json(entry, ensure_ascii=True) + b"\n"
+    except PydanticSerializationError:
+        return b""
+
+
+def _write(lines: bytes | bytearray) -> None:
+    """One write, so that processes do not mix their lines. A failed log must not fail the work."""
+    with suppress(OSError):
+        os.write(sys.stderr.fileno(), lines)
+
+
+def log(event: str, level: int = logging.INFO, /, **fields: object) -> None:
+    if level >= _threshold:
+        _write(_line(event, level, fields))
+
+
+def log_soon(event: str, /, **fields: object) -> None:
+    """For frequent lines: those of one turn of the event loop share a write at its end."""
+    if _threshold > logging.INFO:
+        return
+    line = _line(event, logging.INFO, fields)
+    if len(_pending) + len(line) > select.PIPE_BUF:  # a pipe may split a longer write
+        _flush()
+    if not _pending:
+        asyncio.get_running_loop().call_soon(_flush)
+    _pending.extend(line)
+
+
+def _flush() -> None:
+    if _pending:
+        _write(_pending)
+        _pending.clear()
 
 
 def warn(event: str, /, **fields: object) -> None:

@@ -16,6 +16,7 @@ from solvers.models.walk.separate import SeparateLaw
 from solvers.numerics.basis import RationalBasis
 from solvers.operation import Operation
 from tests.time_limited.truth import Queue, tail
+from tests.walk.truth import priority_moments
 
 Json = dict[str, Any]
 # A truth must claim at least this accuracy to count.
@@ -90,7 +91,14 @@ def _from_the_paper(operation: Operation, body: Json) -> Iterator[Truth]:
     else:
         return
     found += [None] * (len(body.get("levels") or body["times"]) - len(found))
-    yield Truth("60 digits", {"exceedance": [found, None]}, 1e-14)
+    yield Truth("many digits", {"exceedance": [found, None]}, 1e-14)
+
+
+def _under_priority(operation: Operation, body: Json) -> Iterator[Truth]:
+    if operation.metric.name == "moments" and operation.model.name.endswith("gps"):
+        system = body["system"]
+        if system["weight"] in (0, 1):
+            yield Truth("many digits", priority_moments(system), 1e-16)
 
 
 def truth_for(operation: Operation, body: Json, used: str) -> Truth | None:
@@ -99,6 +107,7 @@ def truth_for(operation: Operation, body: Json, used: str) -> Truth | None:
         _by_other_methods(operation, body, used),
         _in_extended_precision(operation, body),
         _from_the_paper(operation, body),
+        _under_priority(operation, body),
     ):
         for truth in truths:
             if truth.error <= GOOD_ENOUGH:

@@ -1,8 +1,6 @@
 """`delay`: the time from arrival to departure, first come first served within a queue."""
 
-from typing import Any
-
-from solvers.entry import Method, Metric
+from solvers.entry import AnyMethod, Metric
 from solvers.schema import Frozen, Options, Pair, Quantiles, Times
 
 
@@ -20,7 +18,7 @@ class Delay(Frozen):
     """The least t with P(delay <= t) >= q for each quantile q."""
 
 
-def delay_metric(*methods: Method[Any, Any, Any], result: type[Frozen] = Delay) -> Metric:
+def delay_metric(*methods: AnyMethod, result: type[Frozen] = Delay) -> Metric:
     summary = "Mean, exceedance probabilities and quantiles of the time from arrival to departure"
     return Metric(
         "delay", summary, DelayOptions, result, methods, {"times": [5, 20], "quantiles": [0.99]}

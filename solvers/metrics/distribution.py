@@ -1,10 +1,10 @@
 """`distribution`: the probabilities of the queue lengths, alone and together."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import Field
 
-from solvers.entry import Method, Metric
+from solvers.entry import AnyMethod, Metric
 from solvers.schema import WHOLE, Frozen, Options, Pair
 
 MAX_LENGTH = 500
@@ -22,7 +22,7 @@ class Distribution(Frozen):
     """`joint[i][j]` is the probability of i customers in queue 1 and j in queue 2."""
 
 
-def distribution_metric(*methods: Method[Any, Any, Any]) -> Metric:
+def distribution_metric(*methods: AnyMethod) -> Metric:
     summary = "The marginal and joint probabilities of the queue lengths"
     return Metric(
         "distribution", summary, DistributionOptions, Distribution, methods, {"max_length": 3}

@@ -2,11 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 from solvers.accuracy import CORRELATION_FLOOR, PROBABILITY_FLOOR, UNDERFLOW, ErrorLedger
 from solvers.answer import Solution, no_arrivals
-from solvers.entry import Method, Metric
+from solvers.entry import AnyMethod, Metric
 from solvers.numerics.estimate import Estimate
 from solvers.schema import Frozen, Options, Pair
 
@@ -33,13 +32,20 @@ class MomentEstimates:
 
     @property
     def _spread(self) -> float:
-        return math.prod(math.sqrt(max(one.value, 0.0)) for one in self.variance)
+        first, second = self.variance
+        return math.sqrt(max(first.value, 0.0)) * math.sqrt(max(second.value, 0.0))
 
     def relative_error(self) -> float:
-        floors = [(one, UNDERFLOW) for one in (*self.mean, *self.variance, *self.empty_probability)]
-        floors.append((self.covariance, CORRELATION_FLOOR * self._spread + UNDERFLOW))
-        floors.append((self.both_empty_probability, PROBABILITY_FLOOR))
-        errors = [one.error / max(abs(one.value), floor) for one, floor in floors]
+        covariance, both_empty = self.covariance, self.both_empty_probability
+        errors = [
+            one.error / (abs(one.value) + UNDERFLOW)
+            for one in (*self.mean, *self.variance, *self.empty_probability)
+        ]
+        least_covariance = CORRELATION_FLOOR * self._spread + UNDERFLOW
+        errors += (
+            covariance.error / max(abs(covariance.value), least_covariance),
+            both_empty.error / max(abs(both_empty.value), PROBABILITY_FLOOR),
+        )
         return math.inf if math.isnan(sum(errors)) else max(errors)
 
     def solution(self, rates: Pair[float], tolerance: float) -> Solution[Moments]:
@@ -49,11 +55,10 @@ class MomentEstimates:
         both_empty, error = self.both_empty_probability.value, self.both_empty_probability.error
         if not error < tolerance * both_empty:
             both_empty = float(ledger.probabilities("both_empty_probability", both_empty, error))
-        for queue in (0, 1):
-            if not rates[queue]:
-                ledger.warnings.append(no_arrivals(f"mean_delay.{queue}", queue))
         if not all(rates):
-            ledger.warnings.append(no_arrivals("correlation", rates.index(0)))
+            idle = [queue for queue in (0, 1) if not rates[queue]]
+            ledger.warnings += [no_arrivals(f"mean_delay.{queue}", queue) for queue in idle]
+            ledger.warnings.append(no_arrivals("correlation", idle[0]))
         first, second = self.mean
         return ledger.solution(
             Moments(
@@ -75,6 +80,6 @@ def _values(pair: Pair[Estimate]) -> Pair[float]:
     return pair[0].value, pair[1].value
 
 
-def moments_metric(*methods: Method[Any, Any, Any], result: type[Frozen] = Moments) -> Metric:
+def moments_metric(*methods: AnyMethod, result: type[Frozen] = Moments) -> Metric:
     summary = "Means, variances and correlation of the queue lengths, and the mean delays"
     return Metric("moments", summary, Options, result, methods)

@@ -1,8 +1,8 @@
 """`tail`: how often a queue is longer than a level, and the level that it rarely passes."""
 
-from typing import Any, Literal
+from typing import Literal
 
-from solvers.entry import Method, Metric
+from solvers.entry import AnyMethod, Metric
 from solvers.schema import Frozen, Levels, Options, Pair, Quantiles
 
 
@@ -30,7 +30,7 @@ class Tail(Frozen):
     singularity: Pair[Singularity | None] = (None, None)
 
 
-def tail_metric(*methods: Method[Any, Any, Any]) -> Metric:
+def tail_metric(*methods: AnyMethod) -> Metric:
     summary = "Overflow probabilities, quantiles and decay rates of the queue lengths"
     return Metric(
         "tail", summary, TailOptions, Tail, methods, {"levels": [5, 20], "quantiles": [0.99]}

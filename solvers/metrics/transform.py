@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from solvers.entry import Method, Metric
+from solvers.entry import AnyMethod, Metric
 from solvers.numerics.arrays import EPSILON, Values
 from solvers.schema import Frozen, Number, Options, Pair
 
@@ -46,7 +46,7 @@ class Transform(Frozen):
     """A number for each real point, and [real part, imaginary part] for each complex one."""
 
 
-def transform_metric(*methods: Method[Any, Any, Any]) -> Metric:
+def transform_metric(*methods: AnyMethod) -> Metric:
     summary = "The joint generating function of the queue lengths at real or complex points"
     example: Any = {"points": [[0.5, 0.5], [[0, 1], 1]]}
     return Metric("transform", summary, TransformOptions, Transform, methods, example)

@@ -38,7 +38,7 @@ _NEGLIGIBLE = 1e-26
 
 
 def changed(value: FrozenT, **fields: Any) -> FrozenT:
-    """A validated copy; `model_copy` would skip the checks and keep cached properties."""
+    """A validated copy; `model_copy` would skip the checks."""
     kind = type(value)
     return kind.model_validate({name: getattr(value, name) for name in kind.model_fields} | fields)
 

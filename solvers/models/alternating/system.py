@@ -1,3 +1,5 @@
+from functools import cached_property
+
 from solvers.models.slotted import SlottedSystem
 from solvers.models.walk.walk import Walk
 from solvers.schema import Pair, Probability
@@ -16,7 +18,7 @@ class AlternatingSystem(SlottedSystem):
     def queue_loads(self) -> Pair[float]:
         return load_on(self.rates[0], self.weight), load_on(self.rates[1], 1 - self.weight)
 
-    @property
+    @cached_property
     def walk(self) -> Walk:
         return Walk(
             self.arrivals, busy=(self.weight, 1 - self.weight), alone=(self.weight, 1 - self.weight)

@@ -1,3 +1,5 @@
+from functools import cached_property
+
 from solvers.models.shared_server import SharedServerSystem
 from solvers.models.walk.walk import PoissonStreams, Walk, pooled_walk
 from solvers.schema import NonNegative, Pair, Probability
@@ -22,6 +24,6 @@ class ContinuousGpsSystem(SharedServerSystem):
     def given_speeds(self) -> Pair[float]:
         return self.service_rates
 
-    @property
+    @cached_property
     def walk(self) -> Walk:
         return pooled_walk(PoissonStreams(per_unit_time=self.rates), self.speeds, self.weight)

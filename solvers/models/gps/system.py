@@ -1,3 +1,5 @@
+from functools import cached_property
+
 from solvers.models.shared_server import SharedServerSystem
 from solvers.models.slotted import SlottedSystem
 from solvers.models.walk.walk import Walk, pooled_walk
@@ -16,6 +18,6 @@ class GpsSystem(SlottedSystem, SharedServerSystem):
     def given_speeds(self) -> Pair[float]:
         return self.service_probabilities
 
-    @property
+    @cached_property
     def walk(self) -> Walk:
         return pooled_walk(self.arrivals, self.speeds, self.weight)

@@ -1,3 +1,5 @@
+from functools import cached_property
+
 from solvers.models.slotted import SlottedSystem
 from solvers.models.walk.walk import Walk
 from solvers.schema import Pair
@@ -12,6 +14,6 @@ class ParallelSystem(SlottedSystem):
     def queue_loads(self) -> Pair[float]:
         return self.rates
 
-    @property
+    @cached_property
     def walk(self) -> Walk:
         return Walk(self.arrivals, (1.0, 1.0), (1.0, 1.0), simultaneous=True)

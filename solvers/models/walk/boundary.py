@@ -41,61 +41,11 @@ class Boundary(ABC):
         """F (queue 0) or G (queue 1)."""
 
     @abstractmethod
-    def taylor(self, queue: int) -> Pair[Estimate] | None:
-        """Its coefficients of u and u^2, where u = 1/z - 1; None if they are not at hand."""
-
-    def taylor_by_circle(self, queue: int, radius: float) -> Pair[Estimate]:
-        """The same from Cauchy's integral round z = 1, given a third of the radius of convergence.
-
-        Differentiating a fit multiplies its noise; this divides the noise by powers of the radius.
-        """
-        w = radius * np.exp(1j * _ANGLES)
-        values = self.at(queue, Point(1 - w, w))
-        terms = (np.exp(-1j * np.outer(_POWERS, _ANGLES)) @ values).real / len(_ANGLES)
-        noise = 3 * float(np.abs(terms[2:, 0]).max()) + EPSILON * float(np.abs(values).max())
-        first, second = (
-            (self.estimate(terms[k]) + Estimate(0.0, noise)) / radius ** (k + 1) for k in (0, 1)
-        )
-        return first, second - first
-
-    @abstractmethod
     def at_one(self, queue: int) -> Values: ...
 
     def _by_equation(self, queue: int, point: Point, other: Point, other_values: Values) -> Values:
         a, b, c = self.walk.facing(queue).coefficients_on_kernel(point, other)
         return np.asarray(-(b[:, None] * other_values + c[:, None] * self.both_empty) / a[:, None])
-
-    def estimate(self, values: Values) -> Estimate:
-        """From a solution and its replicas."""
-        value = float(values[0].real)
-        return Estimate(value, float(spread(values)) + self.walk.conditioning * abs(value))
-
-
-@dataclass(frozen=True, eq=False)
-class PriorityBoundary(Boundary):
-    """Under strict priority the favoured queue's function is 0, and the relation gives the other.
-
-    Source: Walraevens, van Leeuwaarden and Boxma, (10) and (14).
-    """
-
-    walk: Walk
-
-    @property
-    def both_empty(self) -> Values:
-        return np.array([self.walk.slack])
-
-    def at(self, queue: int, point: Point) -> Values:
-        zeros = np.zeros((len(point.z), 1))
-        if self.walk.busy[queue]:
-            return zeros
-        return self._by_equation(queue, point, kernel_root(self.walk.facing(queue), point), zeros)
-
-    def taylor(self, queue: int) -> Pair[Estimate] | None:
-        return (Estimate(0.0), Estimate(0.0)) if self.walk.busy[queue] else None
-
-    def at_one(self, queue: int) -> Values:
-        load = self.walk.rates[queue] / self.walk.alone[queue]
-        return np.array([0.0 if self.walk.busy[queue] else load])
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,11 +84,31 @@ class FittedBoundary(Boundary):
         return [self.bases[i].taylor(dtype) @ self.coefficients[i] for i in (0, 1)]
 
     def taylor(self, queue: int) -> Pair[Estimate]:
+        """The function's coefficients of u and u^2, where u = 1/z - 1."""
         _, first, second, _ = self._series[queue]
         return self.estimate(first / 2), self.estimate((second - first) / 4)
 
+    def taylor_by_circle(self, queue: int, radius: float) -> Pair[Estimate]:
+        """The same from Cauchy's integral round z = 1, given a third of the radius of convergence.
+
+        Differentiating a fit multiplies its noise; this divides the noise by powers of the radius.
+        """
+        w = radius * np.exp(1j * _ANGLES)
+        values = self.at(queue, Point(1 - w, w))
+        terms = (np.exp(-1j * np.outer(_POWERS, _ANGLES)) @ values).real / len(_ANGLES)
+        noise = 3 * float(np.abs(terms[2:, 0]).max()) + EPSILON * float(np.abs(values).max())
+        first, second = (
+            (self.estimate(terms[k]) + Estimate(0.0, noise)) / radius ** (k + 1) for k in (0, 1)
+        )
+        return first, second - first
+
     def at_one(self, queue: int) -> Values:
         return np.asarray(self._series[queue][0])
+
+    def estimate(self, values: Values) -> Estimate:
+        """From a solution and its replicas."""
+        value = float(values[0].real)
+        return Estimate(value, float(spread(values)) + self.walk.conditioning * abs(value))
 
 
 def fit_boundary(walk: Walk, bases: Pair[RationalBasis], dtype: type = float) -> FittedBoundary:

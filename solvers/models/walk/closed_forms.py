@@ -18,6 +18,7 @@ from solvers.laws.counts import (
 from solvers.metrics.delay import DelayOptions
 from solvers.metrics.moments import MomentEstimates
 from solvers.models.walk.law import StationaryLaw
+from solvers.models.walk.leftovers import empty_probability, own_leftover
 from solvers.models.walk.length import Length
 from solvers.models.walk.single import SingleQueue
 from solvers.models.walk.walk import ONE, Point, Walk
@@ -38,8 +39,19 @@ class Marginals:
         first, second = (SingleQueue.with_whole_capacity(self.walk.facing(i)) for i in (0, 1))
         return first, second
 
+    @property
+    def _marginal_moments(self) -> tuple[Pair[Estimate], Pair[Estimate]]:
+        """The means and the variances."""
+        (rate1, rate2), (service1, service2) = self.walk.rates, self.walk.alone
+        mean1, variance1 = own_leftover(self.walk, 0, service1, service1 - rate1).length_moments()
+        mean2, variance2 = own_leftover(self.walk, 1, service2, service2 - rate2).length_moments()
+        return (mean1, mean2), (variance1, variance2)
+
+    def _empty(self, queue: int) -> Estimate:
+        return empty_probability(self.walk.rates[queue], self.walk.alone[queue])
+
     def means(self, tolerance: float) -> Pair[Estimate]:
-        return self.queues[0].mean_and_variance[0], self.queues[1].mean_and_variance[0]
+        return self._marginal_moments[0]
 
     def length(self, queue: int) -> Length:
         return self.queues[queue].length
@@ -48,11 +60,8 @@ class Marginals:
         return self.queues[queue].delay(options.tolerance)
 
     def _moments(self, covariance: Estimate, both_empty: Estimate) -> MomentEstimates:
-        (mean1, variance1), (mean2, variance2) = (queue.mean_and_variance for queue in self.queues)
-        empty = self.queues[0].empty_probability, self.queues[1].empty_probability
-        return MomentEstimates(
-            (mean1, mean2), (variance1, variance2), empty, covariance, both_empty
-        )
+        empty = self._empty(0), self._empty(1)
+        return MomentEstimates(*self._marginal_moments, empty, covariance, both_empty)
 
 
 class IndependentLeftovers(Marginals, StationaryLaw):
@@ -72,13 +81,14 @@ class IndependentLeftovers(Marginals, StationaryLaw):
     def _nothing_left(self, queue: int) -> Estimate:
         single = self.queues[queue]
         no_arrival = single.walk.carried(single.walk.arrivals.deficit(np.ones(()), ONE.w))
-        return single.empty_probability / Estimate(float(no_arrival), EPSILON)
+        return self._empty(queue) / Estimate(float(no_arrival), EPSILON)
 
     def moments(self, tolerance: float) -> MomentEstimates:
-        part, covariance = self._joint_part, Estimate(0.0)
-        if self.walk.slotted and not _independent(part):
-            product = Estimate.rounded(math.prod(part.rates), 3)
-            covariance = Estimate.rounded(part.binomial_moment(1, 1), 4) - product
+        part = self._joint_part
+        if not self.walk.slotted or _independent(self.walk.arrivals):
+            return self._moments(Estimate(0.0), self._empty(0) * self._empty(1))
+        product = Estimate.rounded(math.prod(part.rates), 3)
+        covariance = Estimate.rounded(part.binomial_moment(1, 1), 4) - product
         neither = Estimate.rounded(float(part.masses(1, 1)[0, 0]), 4)
         return self._moments(covariance, neither * self._nothing_left(0) * self._nothing_left(1))
 
@@ -143,7 +153,7 @@ class IdenticalLengths(Marginals, StationaryLaw):
     """Parallel queues with the same arrivals have the same length: U = U1(z1 z2)."""
 
     def moments(self, tolerance: float) -> MomentEstimates:
-        return self._moments(self.queues[0].mean_and_variance[1], self.queues[0].empty_probability)
+        return self._moments(self._marginal_moments[1][0], self._empty(0))
 
     def transform(self, first: Point, second: Point, tolerance: float) -> tuple[Values, Reals]:
         both = Point(first.z * second.z, first.w + second.w * first.z)

@@ -27,8 +27,7 @@ def _arrival_seconds(walk: Walk) -> float:
 
 def moments(walk: Walk, options: Options, fitted: bool) -> float:
     if not fitted:
-        needs_a_root = walk.slotted and walk.pooled
-        return (8e-4 if needs_a_root else 1.5e-4) + 200 * _arrival_seconds(walk)
+        return 5e-5 + 1000 * _arrival_seconds(walk)
     size = _basis_size(walk)
     return 1.5e-3 + 5e-7 * size**2 + 1.2e-9 * size**3
 

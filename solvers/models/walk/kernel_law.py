@@ -2,18 +2,15 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from solvers import progress
-from solvers.metrics.moments import MomentEstimates
 from solvers.models.walk.boundary import Boundary
 from solvers.models.walk.geometry import convergence_points, rough_decays
 from solvers.models.walk.law import StationaryLaw
-from solvers.models.walk.taylor import Series, Side, Sides, inflow_series, most_accurate
-from solvers.models.walk.walk import Point, Walk
+from solvers.models.walk.walk import Point
 from solvers.numerics.arrays import EPSILON, Reals, Values
 from solvers.numerics.collocation import spread
 from solvers.numerics.torus import Rows, torus_coefficients
@@ -24,12 +21,10 @@ _CIRCLE = np.exp(2j * math.pi * (np.arange(24) + 0.3) / 24)
 # Further tori give small probabilities their relative accuracy, but only while they are cheap.
 _CHEAP_GRID = 2500
 # The log of the largest radius used: beyond it, products of z overflow.
-_FARTHEST = 80.0
+FARTHEST = 80.0
 
 
-@dataclass(frozen=True, eq=False)
 class KernelLaw(StationaryLaw):
-    walk: Walk
     boundary: Boundary
 
     @cached_property
@@ -42,44 +37,7 @@ class KernelLaw(StationaryLaw):
     @cached_property
     def decays(self) -> Pair[float]:
         """Finite, so that they can serve as radii."""
-        return min(self._decay(0), _FARTHEST), min(self._decay(1), _FARTHEST)
-
-    @abstractmethod
-    def _moments_from(self, sides: Sides, tolerance: float) -> MomentEstimates: ...
-
-    def moments(self, tolerance: float) -> MomentEstimates:
-        found = self._moments_from(self._sides, tolerance)
-        covariance = found.covariance  # below its floor too, its own digits are worth a try
-        if found.relative_error() <= tolerance and covariance.error <= tolerance * abs(
-            covariance.value
-        ):
-            return found
-        return self._moments_from(self._careful_sides, tolerance)
-
-    @cached_property
-    def _inflows(self) -> Pair[Series]:
-        inflow = inflow_series(self.walk)
-        return {(j, i): term for (i, j), term in inflow.items()}, inflow
-
-    @cached_property
-    def _sides(self) -> Sides:
-        return {
-            queue: Side(self.walk.facing(1 - queue), self._inflows[queue], *series)
-            for queue in (0, 1)
-            if (series := self.boundary.taylor(queue))
-        }
-
-    @cached_property
-    def _careful_sides(self) -> Sides:
-        sides = {}
-        for queue in (0, 1):
-            radius = math.expm1(min(self.rough_decays[queue], _FARTHEST)) / 3
-            series = self.boundary.taylor_by_circle(queue, radius)
-            ways = zip(self.boundary.taylor(queue) or series, series, strict=True)
-            sides[queue] = Side(
-                self.walk.facing(1 - queue), self._inflows[queue], *map(most_accurate, ways)
-            )
-        return sides
+        return min(self._decay(0), FARTHEST), min(self._decay(1), FARTHEST)
 
     def _known(self, queue: int, point: Point) -> tuple[Values, Reals]:
         return _with_error(self.boundary.at(queue, point))

@@ -5,10 +5,10 @@ from typing import Protocol
 
 from solvers.answer import Solution
 from solvers.entry import ResultT
-from solvers.models.walk.boundary import PriorityBoundary
 from solvers.models.walk.closed_forms import product_law
 from solvers.models.walk.law import StationaryLaw
 from solvers.models.walk.pooled import PooledLaw
+from solvers.models.walk.priority import PriorityLaw
 from solvers.models.walk.refinement import fitted_boundaries
 from solvers.models.walk.separate import SeparateLaw
 from solvers.models.walk.walk import Walk
@@ -29,7 +29,7 @@ def refined_laws(walk: Walk, tolerance: float) -> Iterator[StationaryLaw]:
         yield law
         return
     if not all(walk.busy):
-        yield PooledLaw(walk, PriorityBoundary(walk))
+        yield PriorityLaw(walk)
         return
     kind = PooledLaw if walk.pooled else SeparateLaw
     passed_over = None

@@ -6,7 +6,7 @@ from typing import Any
 from solvers.answer import Solution
 from solvers.chains.delay import CHAIN_DELAY
 from solvers.chains.methods import CHAIN_DISTRIBUTION, CHAIN_MOMENTS, CHAIN_TAIL, CHAIN_TRANSFORM
-from solvers.entry import Method, Metric
+from solvers.entry import AnyMethod, Method, Metric
 from solvers.metrics.delay import delay_metric
 from solvers.metrics.distribution import distribution_metric
 from solvers.metrics.moments import moments_metric
@@ -18,8 +18,6 @@ from solvers.models.walk.closed_forms import Marginals
 from solvers.models.walk.laws import WalkSystem, has_closed_form, refined_solution
 from solvers.models.walk.walk import Walk
 from solvers.schema import Options
-
-AnyMethod = Method[Any, Any, Any]
 
 
 def _methods(

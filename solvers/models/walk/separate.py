@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 from solvers.metrics.moments import MomentEstimates
 from solvers.models.walk.closed_forms import Marginals
-from solvers.models.walk.kernel_law import KernelLaw
+from solvers.models.walk.fitted_law import FittedLaw
 from solvers.models.walk.taylor import Sides, most_accurate
 
 
 @dataclass(frozen=True, eq=False)
-class SeparateLaw(Marginals, KernelLaw):
+class SeparateLaw(Marginals, FittedLaw):
     def _decay(self, queue: int) -> float:
         return self.queues[queue].decay
 
     def _moments_from(self, sides: Sides, tolerance: float) -> MomentEstimates:
-        means, variances = zip(*(queue.mean_and_variance for queue in self.queues), strict=True)
+        means, variances = self._marginal_moments
         rising = [(variances[i] + means[i] * (1 + means[i])) / 2 for i in (0, 1)]
         covariance = most_accurate(
             side.covariance(-means[1 - queue], -means[queue], rising[queue])

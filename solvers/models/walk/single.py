@@ -18,12 +18,14 @@ import numpy as np
 
 from solvers.metrics.tail import Singularity
 from solvers.models.walk.geometry import own_share_decay
+from solvers.models.walk.leftovers import own_leftover
 from solvers.models.walk.length import Length
 from solvers.models.walk.walk import ONE, Point, Walk, pooled_walk
 from solvers.numerics.arrays import Reals, Values
 from solvers.numerics.estimate import Estimate
 from solvers.numerics.inversion import Transform
 from solvers.numerics.survival import Survival
+from solvers.schema import Pair
 
 OWN_SHARE = "the queue's own arrivals outrun its own share of service"
 
@@ -52,24 +54,8 @@ class SingleQueue:
         return Estimate.rounded(self.service) - Estimate.rounded(self.rate)
 
     @property
-    def empty_probability(self) -> Estimate:
-        return self.spare / self.service if self.rate else Estimate(1.0)
-
-    @cached_property
-    def mean_and_variance(self) -> tuple[Estimate, Estimate]:
-        if not self.rate:
-            return Estimate(0.0), Estimate(0.0)
-        first, second, third = (
-            Estimate.rounded(self.walk.arrivals.binomial_moment(order, 0), 2 * order - 1)
-            for order in (1, 2, 3)
-        )
-        if not self.walk.slotted:
-            mean = first / self.spare
-            return mean, mean * (1 + mean)
-        missed = 1 - self.service
-        leftover = (second + first * missed) / self.spare
-        spread = 2 * (third + second * missed) / self.spare + leftover * (1 + leftover)
-        return first + leftover, 2 * second + first * (1 - first) + spread
+    def mean_and_variance(self) -> Pair[Estimate]:
+        return own_leftover(self.walk, 0, self.service, self.spare.value).length_moments()
 
     @cached_property
     def decay(self) -> float:

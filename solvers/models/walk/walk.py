@@ -68,6 +68,10 @@ class PoissonStreams(ArrivalLaw):
     per_unit_time: Pair[float]
 
     @property
+    def rates(self) -> Pair[float]:
+        return self.per_unit_time
+
+    @property
     def largest(self) -> Pair[float]:
         first, second = (1 if rate else 0 for rate in self.per_unit_time)
         return first, second
@@ -120,11 +124,9 @@ class Walk:
     @cached_property
     def slack(self) -> float:
         """1 - load."""
-        loads = [
-            rate / service if rate else 0.0
-            for rate, service in zip(self.rates, self.alone, strict=True)
-        ]
-        return math.fsum([1, -loads[0], -loads[1]]) if self.pooled else 1 - max(loads)
+        (rate1, rate2), (service1, service2) = self.rates, self.alone
+        first, second = rate1 / service1 if rate1 else 0.0, rate2 / service2 if rate2 else 0.0
+        return math.fsum([1, -first, -second]) if self.pooled else 1 - max(first, second)
 
     @property
     def conditioning(self) -> float:
