@@ -28,14 +28,18 @@ class InParts(Generic[SystemT, OptionsT, ResultT]):
     next_round: Callable[[SystemT, OptionsT, Sequence[Any]], Sequence[Any]]
     run_part: Callable[[SystemT, OptionsT, Any], Any]
     merge: Callable[[SystemT, OptionsT, Sequence[Any]], Solution[ResultT]]
+    share: Callable[[OptionsT, Sequence[Any]], float] = lambda options, outcomes: 1.0
+    """How much of the work that is left after these outcomes the next round is likely to be."""
 
     def __call__(self, system: SystemT, options: OptionsT) -> Solution[ResultT]:
         outcomes: list[Any] = []
+        done = 0.0
         while parts := self.next_round(system, options, outcomes):
-            total = len(outcomes) + len(parts)
+            each = (1 - done) * self.share(options, outcomes) / len(parts)
             for part in parts:
-                with progress.stage(len(outcomes) / total, (len(outcomes) + 1) / total):
+                with progress.stage(done, done + each):
                     outcomes.append(self.run_part(system, options, part))
+                done += each
         return self.merge(system, options, outcomes)
 
 

@@ -70,7 +70,8 @@ class PartRunner:
         outcomes = self._patiently(self._store.outcomes, lease)
         with stage(0, 0):  # only the numbered parts count as progress
             if parts := work.next_round(system, request, outcomes):
-                return Outcome("split", (json.dumps([json.dumps(part) for part in parts]),))
+                descriptions = json.dumps([json.dumps(part) for part in parts])
+                return Outcome("split", (descriptions, str(work.share(request, outcomes))))
             solution = work.merge(system, request, outcomes)
         return _answered(operation.answer(request, method, solution))
 

@@ -131,7 +131,9 @@ end
 local function update_progress(job)
   local done = call('HLEN', key(job.id, 'outcomes'))
   for _, fraction in ipairs(call('HVALS', key(job.id, 'fractions'))) do done = done + fraction end
-  local progress = math.min(0.99, done / math.max(1, call('HLEN', key(job.id, 'parts'))))
+  local first, start, stop = unpack(job.round and cjson.decode(job.round) or {0, 0, 1})
+  local fraction = (done - first) / math.max(1, call('HLEN', key(job.id, 'parts')) - first)
+  local progress = math.min(0.99, start + (stop - start) * fraction)
   if progress > tonumber(job.progress) then call('HSET', key(job.id), 'progress', progress) end
 end
 
@@ -257,8 +259,11 @@ end
 
 function endings.failed(job, _, failure) close(job, 'failed', failure) end
 
-function endings.split(job, _, descriptions)
+-- A round is kept as its first part's number, and the job's progress at its start and its end.
+function endings.split(job, _, descriptions, share)
   local index = call('HLEN', key(job.id, 'parts'))
+  local start = job.round and cjson.decode(job.round)[3] or 0
+  call('HSET', key(job.id), 'round', cjson.encode({index, start, start + (1 - start) * share}))
   for _, description in ipairs(cjson.decode(descriptions)) do
     call('HSET', key(job.id, 'parts'), index, description)
     offer(job, index)

@@ -4,7 +4,12 @@ from solvers.entry import InParts, Method, Metric, Model
 from solvers.simulation.batch import Outcome, Part
 from solvers.simulation.pace import pace_of
 from solvers.simulation.report import merge, result_type
-from solvers.simulation.schedule import first_round_steps, next_round, predicted_seconds
+from solvers.simulation.schedule import (
+    first_round_steps,
+    next_round,
+    predicted_seconds,
+    round_share,
+)
 from solvers.simulation.schema import SimulationOptions
 from solvers.system import System
 
@@ -22,7 +27,7 @@ def _refuse_unreachable_precision(system: System, options: SimulationOptions) ->
 
 _REPLICATIONS = Method(
     "replications",
-    InParts(next_round, _run_part, merge),
+    InParts(next_round, _run_part, merge, round_share),
     predicted_seconds,
     obstacle=_refuse_unreachable_precision,
     statistical=True,

@@ -69,6 +69,13 @@ def next_round(
     return _divided(int(more), pace, first_index=len(outcomes))
 
 
+def round_share(options: SimulationOptions, outcomes: Sequence[Outcome]) -> float:
+    """A precision mostly takes a second round, longer than the first, and seldom a third."""
+    if options.precision is None:
+        return 1.0
+    return 0.9 if outcomes else 0.4
+
+
 def _divided(steps: int, pace: Pace, first_index: int) -> list[Part]:
     """A power of two of equal parts, each worth a message and long beside its warm-up."""
     one_path = 20 * pace.warm_up

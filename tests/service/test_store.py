@@ -83,7 +83,7 @@ def test_only_the_present_holder_ends_a_job_and_only_once(bench):
 
 def test_a_cancelled_job_stays_cancelled_and_leaves_only_its_record(bench):
     job = bench.submit()
-    bench.store.finish(bench.take("a"), "split", '["0", "1"]')
+    bench.store.finish(bench.take("a"), "split", '["0", "1"]', "1")
     lease = bench.take("a")
     bench.client("cancel", job, "me")
     assert not bench.store.finish(lease, "done", "0")
@@ -106,9 +106,19 @@ def test_a_job_deleted_by_hand_blocks_no_other(bench):
     assert bench.take("a").job == kept
 
 
+def test_each_round_moves_progress_through_its_share_of_what_is_left(bench):
+    job, seen = bench.submit(), []
+    for share in ("0.5", "0.75"):
+        bench.store.finish(bench.take("a"), "split", '["0", "1"]', share)
+        for _ in range(2):
+            bench.store.finish(bench.take("a"), "done", "0")
+            seen.append(bench.job(job).progress)
+    assert seen == [0.25, 0.5, 0.6875, 0.875]
+
+
 def test_jobs_take_turns(bench):
     first = bench.submit()
-    bench.store.finish(bench.take("a"), "split", json.dumps(list("01234")))
+    bench.store.finish(bench.take("a"), "split", json.dumps(list("01234")), "1")
     time.sleep(0.01)
     second = bench.submit()
     time.sleep(0.01)
@@ -117,7 +127,7 @@ def test_jobs_take_turns(bench):
 
 def test_a_short_job_that_overruns_takes_its_other_parts_to_the_long_lane(bench):
     bench.client("submit", Submission("any", {}, 1), "me")
-    bench.store.finish(bench.store.take("short", "a", "a"), "split", '["0", "1"]')
+    bench.store.finish(bench.store.take("short", "a", "a"), "split", '["0", "1"]', "1")
     bench.store.finish(bench.store.take("short", "a", "a"), "overran")
     assert bench.store.shortfall() == {"short": 0, "long": 2}
     assert {bench.take(holder).part for holder in "ab"} == {"0", "1"}

@@ -9,6 +9,8 @@ from pydantic import ValidationError
 from solvers import catalog, solve
 from solvers.errors import LimitError, UnstableError
 from solvers.simulation import warm_up
+from solvers.simulation.pace import pace_of
+from solvers.simulation.schedule import first_round_steps
 from tests.simulation import codes, outside, simulate
 
 TAILS = {"levels": [1, 3], "times": [2], "quantiles": [0.9]}
@@ -183,6 +185,14 @@ def test_a_system_with_no_arrivals_stays_empty(model, system):
 def test_refusals(options, error, message):
     with pytest.raises(error, match=message):
         solve("continuous-gps", "simulation", {"system": gps(0.8), **options})
+
+
+def test_progress_leaves_room_for_the_later_rounds_of_a_precision():
+    seen, request = [], {"system": gps(0.8), "precision": 0.005, "seed": 1}
+    steps = solve("continuous-gps", "simulation", request, seen.append).result.steps
+    options = catalog.find("continuous-gps", "simulation").request_type(**request)
+    assert steps > 1.4 * first_round_steps(pace_of(options.system), options)
+    assert 0.9 < max(seen) < 1
 
 
 def test_a_listener_sees_progress_and_can_stop_the_run():
