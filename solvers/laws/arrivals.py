@@ -6,12 +6,13 @@ from functools import cached_property
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from numpy.polynomial.polynomial import polyder, polyvander
+from numpy.polynomial.polynomial import polyder
 from pydantic import AfterValidator, Field
 from scipy.special import binom, gammaln, xlog1py, xlogy
 
 from solvers.laws.counts import Count, TableEntry, require_unit_sum
 from solvers.numerics.arrays import Reals, Values
+from solvers.numerics.polynomials import in_one, in_two
 from solvers.schema import Frozen, Pair, Probability
 
 MAX_TABLE_SIDE = 256
@@ -214,15 +215,8 @@ class _Polynomials:
         self.masses = table[: used[0].max() + 1, : used[1].max() + 1] / math.fsum(table.flat)
         beyond = np.pad(self.masses, ((0, 1), (0, 1)))
         self.first_exceeds = np.cumsum(beyond[:0:-1, :-1], axis=0)[::-1].copy()
-        self.second_exceeds = np.cumsum(beyond.sum(0)[:0:-1])[None, ::-1].copy()
+        self.second_exceeds = np.cumsum(beyond.sum(0)[:0:-1])[::-1].copy()
         self.slopes = polyder(self.masses, axis=0), polyder(self.masses, axis=1)
-
-
-def _evaluate(coefficients: Values, z1: Values, z2: Values) -> Values:
-    rows, columns = coefficients.shape
-    left = polyvander(z1, rows - 1).reshape(*np.shape(z1), rows) @ coefficients
-    right = polyvander(z2, columns - 1).reshape(*np.shape(z2), columns)
-    return np.asarray(np.einsum("...j,...j->...", left, right))
 
 
 class ArrivalTable(ArrivalLaw):
@@ -255,14 +249,15 @@ class ArrivalTable(ArrivalLaw):
         return math.fsum((binom(i, first) * binom(j, second) * table).flat)
 
     def deficit(self, w1: Values, w2: Values) -> Values:
-        second = _evaluate(self._polynomials.second_exceeds, np.ones(()), 1 - w2)
-        return np.asarray(self.own_deficit(w1, w2) + w2 * second)
+        second = in_one(self._polynomials.second_exceeds, 1 - w2)
+        own = self.own_deficit(w1, w2) if np.any(w1) else w1
+        return np.asarray(own + w2 * second)
 
     def own_deficit(self, w1: Values, w2: Values) -> Values:
-        return np.asarray(w1 * _evaluate(self._polynomials.first_exceeds, 1 - w1, 1 - w2))
+        return np.asarray(w1 * in_two(self._polynomials.first_exceeds, 1 - w1, 1 - w2))
 
     def slope(self, queue: int, w1: Values, w2: Values) -> Values:
-        return _evaluate(self._polynomials.slopes[queue], 1 - w1, 1 - w2)
+        return in_two(self._polynomials.slopes[queue], 1 - w1, 1 - w2)
 
     def converges(self, z1: Values, z2: Values) -> Values:
         return np.asarray(np.isfinite(z1 + z2))

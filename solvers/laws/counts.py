@@ -11,10 +11,11 @@ from functools import cached_property
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from numpy.polynomial.polynomial import polyder, polyval
+from numpy.polynomial.polynomial import polyder
 from pydantic import AfterValidator, Field, model_validator
 
 from solvers.numerics.arrays import Reals, Values, log1p
+from solvers.numerics.polynomials import in_one
 from solvers.schema import LARGEST, WHOLE, Frozen, NonNegative, Positive, Probability
 
 MAX_TABLE_LENGTH = 1024
@@ -277,10 +278,10 @@ class CountTable(CountLaw):
         return math.fsum(math.comb(k, order) * p for k, p in enumerate(self._masses.tolist()))
 
     def deficit(self, w: Values) -> Values:
-        return np.asarray(w * polyval(1 - w, self._exceedances))
+        return np.asarray(w * in_one(np.array(self._exceedances), 1 - w))
 
     def slope(self, w: Values) -> Values:
-        return np.asarray(polyval(1 - w, self._slopes))
+        return in_one(np.array(self._slopes), 1 - w)
 
     def masses(self, size: int) -> Reals:
         return np.pad(self._masses, (0, size))[:size]

@@ -155,6 +155,8 @@ class RationalBasis:
         poles = self.poles[self.poles != 1]
         degree = len(self.poles) - len(poles)
         tangent = np.tanh(log_z / 2)[:, None]
-        value = np.log((poles + tangent) / (poles - tangent)).sum(axis=1)
+        ratios = (poles + tangent) / (poles - tangent)
+        # NumPy's complex log is far slower than its two real parts.
+        value = np.log(np.abs(ratios)).sum(axis=1) + 1j * np.angle(ratios).sum(axis=1)
         slope = (poles / (poles**2 - tangent**2)).sum(axis=1) * (1 - tangent[:, 0] ** 2)
         return degree * log_z + value, degree + slope
