@@ -28,24 +28,26 @@ class System(Frozen):
 
     @property
     def load(self) -> float:
-        return _snapped(sum(self.queue_loads) if self.pooled else max(self.queue_loads))
+        return snapped(sum(self.queue_loads) if self.pooled else max(self.queue_loads))
 
     @property
     def unstable_queues(self) -> tuple[int, ...]:
-        """The queues (1, 2) that overrun their own capacity; none where capacity is pooled."""
-        if self.pooled:
-            return ()
-        return tuple(i for i, load in enumerate(self.queue_loads, 1) if _snapped(load) >= 1)
+        """The queues (1, 2) that have no steady state."""
+        return tuple(i for i, load in enumerate(self.queue_loads, 1) if snapped(load) >= 1)
 
     def require_stable(self) -> None:
         load = self.load
         if load < 1:
             return
-        causes = [
-            f"queue {queue} {_describe(self.queue_loads[queue - 1])}"
-            for queue in self.unstable_queues
-        ] or [f"the shared server {_describe(load)}"]
-        message = f"{' and '.join(causes)}; a steady state needs a load below 1"
+        if self.pooled:
+            who = " and ".join(f"queue {queue}" for queue in self.unstable_queues)
+            cause = f"the shared server {_describe(load)}, so {who} would grow without bound"
+        else:
+            loads = self.queue_loads
+            cause = " and ".join(
+                f"queue {i} {_describe(loads[i - 1])}" for i in self.unstable_queues
+            )
+        message = f"{cause}; a steady state needs a load below 1"
         if load == 1:
             message += " (at exactly 1, even with perfectly regular arrivals, no backlog drains)"
         raise UnstableError(
@@ -63,7 +65,8 @@ def load_on(work: float, capacity: float) -> float:
     return work / capacity if capacity else float("inf")
 
 
-def _snapped(load: float) -> float:
+def snapped(load: float) -> float:
+    """Exactly 1, if it is that within rounding."""
     return 1.0 if abs(load - 1) < _ROUNDING else load
 
 

@@ -1,5 +1,9 @@
 """`delay`: the time from arrival to departure, first come first served within a queue."""
 
+from typing import Self
+
+from pydantic import PrivateAttr
+
 from solvers.entry import AnyMethod, Metric
 from solvers.schema import Frozen, Options, Pair, Quantiles, Times
 
@@ -8,6 +12,16 @@ class DelayOptions(Options):
     times: Times = ()
     """In slotted models, whole slots counted from the end of the arrival slot."""
     quantiles: Quantiles = ()
+    _spared: int | None = PrivateAttr(None)
+
+    def sparing(self, queue: int) -> Self:
+        """A copy that lets a method leave the lists of the queue with this index empty."""
+        copy = self.model_copy()
+        copy._spared = queue
+        return copy
+
+    def needs(self, queue: int) -> bool:
+        return queue != self._spared
 
 
 class Delay(Frozen):

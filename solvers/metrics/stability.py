@@ -18,7 +18,8 @@ class Stability(Frozen):
     queue_loads: Pair[float | None]
     """Each queue's work over the capacity open to it."""
     unstable_queues: tuple[int, ...]
-    """The queues that overrun a capacity of their own; empty where capacity is pooled."""
+    """The queues that have no steady state. Under GPS, one whose load is below its weight keeps
+    a steady state whatever the other does."""
 
 
 def stability(system: System, options: Options) -> Solution[Stability]:

@@ -1,21 +1,33 @@
 """What the systems of slotted and continuous GPS share."""
 
 from abc import abstractmethod
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from pydantic import model_validator
 
 from solvers.schema import Pair
-from solvers.system import System
+from solvers.system import System, load_on, snapped
 
 
 class SharedServerSystem(System):
     pooled = True
 
+    if TYPE_CHECKING:  # each model has the field, with its own description
+        weight: float
+
     @property
     @abstractmethod
     def given_speeds(self) -> Pair[float]:
         """Each queue's chance or rate of a departure when it has the whole server."""
+
+    @property
+    def unstable_queues(self) -> tuple[int, ...]:
+        """Under overload, a queue that needs less than its share still gets all that it needs."""
+        if self.load < 1:
+            return ()
+        shares = self.weight, 1 - self.weight
+        loads = map(load_on, self.queue_loads, shares)
+        return tuple(queue for queue, load in enumerate(loads, 1) if snapped(load) >= 1)
 
     @property
     def speeds(self) -> Pair[float]:

@@ -124,9 +124,12 @@ def _row(policy: Policy, options: CompareOptions) -> PolicyRow:
         "systems": [system.model_dump(mode="json") for system in systems],
         "assumptions": policy.notes,
     }
+    if len(systems) > 1 and load >= 1:
+        loads = enumerate((system.load for system in systems), 1)
+        causes = [f"queue {i} has load {one:.12g} on its server" for i, one in loads if one >= 1]
+        return PolicyRow(status="unstable", reason=" and ".join(causes), **fields)
     try:
-        for system in systems:
-            system.require_stable()
+        systems[0].require_stable()
         return PolicyRow(status="ok", **fields, **_figures(policy.model, systems, options))
     except SolverError as refusal:
         return PolicyRow(

@@ -9,9 +9,12 @@ from typing import Any, Literal
 from solvers import progress
 from solvers.answer import Answer
 from solvers.errors import SolverError
+from solvers.metrics.delay import DelayOptions
+from solvers.numerics.arrays import EPSILON
 from solvers.planning.lookup import operation_of
-from solvers.planning.parameters import with_values
+from solvers.planning.parameters import slots_at, with_values
 from solvers.planning.plan_schema import Measure, Target
+from solvers.schema import LARGEST
 from solvers.system import System
 
 Probe = Literal["means", "moments", "tail", "delay"]
@@ -89,6 +92,7 @@ class Gauge:
         self._model, self._parameter = model, parameter
         self._tolerance = min(tolerance, _LOOSEST_TOLERANCE)
         self._requests = requests(system, measures)
+        self._delayed = {one.queue for one in measures if probe_of(system, one) == "delay"}
         self._systems: dict[float, System] = {}
         self._answers: dict[tuple[Probe, float], Answer[Any] | SolverError] = {}
 
@@ -111,15 +115,24 @@ class Gauge:
             self._systems = {x: with_values(self.system, {self._parameter: x})}
         return self._systems[x]
 
+    def slots_at(self, x: float) -> float:
+        return slots_at(self.system, {self._parameter: x})
+
     def _solve(self, probe: Probe, x: float, enough: float) -> Answer[Any] | SolverError:
         """Turns to the slower methods only if the first one's error is above `enough`."""
         metric, options = self._requests[probe]
+        if probe == "delay" and (slots := self.slots_at(x)) != 1:
+            # A hair more, so that rounding never takes a whole slot from a time.
+            times = [time * slots * (1 + 4 * EPSILON) for time in options["times"]]
+            options = options | {"times": [math.floor(min(time, LARGEST)) for time in times]}
         operation = operation_of(self._model, metric)
         done = self.evaluations / (self.evaluations + _TYPICAL_EVALUATIONS)
         with progress.stage(done, done):
             try:
                 body = {"system": self.system_at(x), "tolerance": self._tolerance, **options}
                 request = operation.request_type.model_validate(body)
+                if isinstance(request, DelayOptions) and self._delayed in ({1}, {2}):
+                    request = request.sparing(1 if 1 in self._delayed else 0)
                 first, *others = operation.candidates(request)
                 if others and enough > self._tolerance:
                     with suppress(SolverError):
@@ -159,6 +172,8 @@ class Gauge:
             value = rate * (math.inf if value is None else value) if rate else 0.0
         if value is None:
             return Reading(math.inf if rate_of(self.system_at(x), measure) else math.nan)
+        if measure.measure in ("mean_delay", "delay_quantile"):
+            value /= self.slots_at(x)
         # The tolerance is added because whoever posts the system back may be off by that much.
         error = (answer.relative_error + self._tolerance) * value if math.isfinite(value) else 0.0
         for warning in answer.warnings:

@@ -24,6 +24,8 @@ def is_monotone(system: System, parameter: str, measure: Measure) -> bool:
     if shares_delay(system):
         return False  # one more customer changes which queue the later ones join
     head, *_, last = (*parameter.split("."),) * 2
+    if head == SERVICE_SPEED and system.slotted:
+        head = ARRIVAL_SCALE  # which is what a change of slots amounts to
     if head in _SERVICE or (head == "service_times" and last == "mean"):
         return True
     if head in (ARRIVAL_SCALE, "arrival_rates") or last == "mean":

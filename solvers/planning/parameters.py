@@ -10,7 +10,7 @@ from solvers.answer import Caveat
 from solvers.errors import InvalidInputError
 from solvers.planning.scaling import (
     changed,
-    serves_in_one_slot,
+    slots_per_slot,
     with_arrival_scale,
     with_service_speed,
 )
@@ -22,12 +22,15 @@ FACTORS = {ARRIVAL_SCALE: with_arrival_scale, SERVICE_SPEED: with_service_speed}
 # No entry of these can sensibly change alone.
 _LISTS = ("probabilities", "samples")
 
-SLOTS_RESCALED = Caveat(
-    code="slots-rescaled",
-    field="vary",
-    message="a service takes one slot here, so a service_speed of k means slots k times as short, "
-    "each with 1/k of the arrivals; divide a delay by k to have it in the slots posted",
-)
+
+def slots_rescaled(consequence: str) -> Caveat:
+    message = (
+        "no service takes less than a slot, so this service_speed changes the slots themselves: "
+        "slots_per_slot of them make one posted slot, and each gets that part of the arrivals, "
+        f"independently of the others; {consequence}"
+    )
+    return Caveat(code="slots-rescaled", field="vary", message=message)
+
 
 ParameterName = Annotated[
     str,
@@ -69,8 +72,12 @@ def require_parameter(system: System, name: str, field: str) -> None:
     raise InvalidInputError(f"{cause}; the parameters are {', '.join(known)}", field=field)
 
 
-def changes_slots(system: System, name: str) -> bool:
-    return name == SERVICE_SPEED and serves_in_one_slot(system)
+def slots_at(system: System, values: Mapping[str, float]) -> float:
+    """How many slots of the system with these values make one of the system as it is."""
+    if SERVICE_SPEED not in values:
+        return 1.0
+    paths = {name: value for name, value in values.items() if name not in FACTORS}
+    return slots_per_slot(with_values(system, paths), values[SERVICE_SPEED])
 
 
 def _with_numbers(node: Any, numbers: Mapping[str, float]) -> Any:
@@ -106,9 +113,7 @@ def load_at(system: System, values: Mapping[str, float]) -> float:
     rest, factor = dict(values), 1.0
     if rest.get(ARRIVAL_SCALE, 0) > 0:
         factor = rest.pop(ARRIVAL_SCALE)
-    if rest.get(SERVICE_SPEED, 0) > 0 and (
-        hasattr(system, "service_times") or serves_in_one_slot(system)
-    ):
+    if rest.get(SERVICE_SPEED, 0) > 0 and (system.slotted or hasattr(system, "service_times")):
         factor /= rest.pop(SERVICE_SPEED)
     load = with_values(system, rest).load * factor
     return 1.0 if abs(load - 1) < 1e-14 else load

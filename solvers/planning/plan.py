@@ -16,9 +16,8 @@ from solvers.planning.judge import Judge
 from solvers.planning.parameters import (
     ARRIVAL_SCALE,
     SERVICE_SPEED,
-    SLOTS_RESCALED,
-    changes_slots,
     require_parameter,
+    slots_rescaled,
 )
 from solvers.planning.plan_schema import (
     IntervalEnd,
@@ -62,13 +61,6 @@ def check(system: System, options: PlanOptions) -> None:
     for place, one in measures_of(options).items():
         if isinstance(one, Target) and len(_per_queue(system, one)) > 1:
             raise InvalidInputError(f"{one.measure} needs a queue, 1 or 2", field=f"{place}.queue")
-        if one.of_delay and changes_slots(system, options.vary.parameter):
-            cause = (
-                "a service takes one slot here, so service_speed would change the unit of this "
-                "delay; a server k times as fast has slots k times as short, so vary an "
-                "arrival_scale of 1/k, with the delay in those slots"
-            )
-            raise InvalidInputError(cause, field="vary.parameter")
 
 
 def plan(
@@ -228,6 +220,7 @@ class _Planner:
             "ends": ends,
             "best": best,
             "system": self.gauge.system_at(best),
+            "slots_per_slot": self.gauge.slots_at(best),
             "measures": measures,
             "cost": cost,
             "nearest": None,
@@ -251,9 +244,10 @@ class _Planner:
         return _INFEASIBLE | {"nearest": nearest}
 
     def _warn_of_the_span(self) -> None:
-        if changes_slots(self.gauge.system, self.parameter):
-            self.warnings.append(SLOTS_RESCALED)
         ends = self.span.low, self.span.high
+        if any(self.gauge.slots_at(end) != 1 for end in ends):
+            units = "the delays here are in the posted slots, and those of `system` in its own"
+            self.warnings.append(slots_rescaled(units))
         for end, bound, limit in zip(ends, self.options.vary.bounds, self.span.limits, strict=True):
             if limit == "validity":
                 message = f"the search stops at {end:.9g}, because {self.loads.fault(bound)}"

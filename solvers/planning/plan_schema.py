@@ -133,6 +133,9 @@ class Plan(Frozen):
     """The value of least cost. With no cost: the greatest `arrival_scale`, the least
     `service_speed`; for others the end that a target sets if the bounds set the other end, and
     else the middle."""
+    slots_per_slot: float | None
+    """How many slots of `system` make one of the posted system: 1, unless a `service_speed` has
+    changed them. A delay of `system`, divided by this, is in the unit of the targets."""
     measures: list[float | None] | None
     """The measure of each target at `best`."""
     cost: float | None

@@ -31,7 +31,6 @@ from solvers.system import System
 
 FrozenT = TypeVar("FrozenT", bound=Frozen)
 
-_RATES_OF_SERVICE = ("service_rate", "service_rates", "service_probabilities")
 _LENGTHS_OF_TIME = ("mean", "low", "high", "means", "samples")
 # A part of the rate that no probability of 1e-15 or more can feel in its first nine digits.
 _NEGLIGIBLE = 1e-26
@@ -53,9 +52,14 @@ def _times(value: FrozenT, names: tuple[str, ...], factor: float) -> FrozenT:
     return changed(value, **new)
 
 
-def serves_in_one_slot(system: System) -> bool:
-    """Whether a faster server can only mean shorter slots."""
-    return not any(hasattr(system, name) for name in (*_RATES_OF_SERVICE, "service_times"))
+def slots_per_slot(system: System, speed: float) -> float:
+    """How many times as short the slots must be, as no service takes less than one of them."""
+    if not system.slotted:
+        return 1.0
+    if not hasattr(system, "service_probabilities"):
+        return speed
+    pairs = zip(system.service_probabilities, system.rates, strict=True)
+    return max(1.0, *(speed * chance if rate else 0.0 for chance, rate in pairs))
 
 
 def stretched(duration: DurationLaw, factor: float) -> DurationLaw:
@@ -66,11 +70,16 @@ def with_service_speed(system: System, factor: float) -> System:
     """Every service goes `factor` times as fast. Visits keep their length."""
     if factor <= 0:
         raise ValueError("a speed must be above 0")
-    if serves_in_one_slot(system):
-        return with_arrival_scale(system, 1 / factor)
+    if system.slotted:
+        slots = slots_per_slot(system, factor)
+        system = with_arrival_scale(system, 1 / slots)
+        if chances := getattr(system, "service_probabilities", None):
+            faster = [min(chance * factor / slots, 1.0) for chance in chances]
+            return changed(system, service_probabilities=faster)
+        return system
     if durations := getattr(system, "service_times", None):
         return changed(system, service_times=[stretched(one, 1 / factor) for one in durations])
-    return _times(system, _RATES_OF_SERVICE, factor)
+    return _times(system, ("service_rate", "service_rates"), factor)
 
 
 def with_arrival_scale(system: System, factor: float) -> System:

@@ -16,11 +16,11 @@ from solvers.numerics.arrays import EPSILON
 from solvers.planning.lookup import operation_of
 from solvers.planning.parameters import (
     FACTORS,
-    SLOTS_RESCALED,
-    changes_slots,
     explain,
     load_at,
     require_parameter,
+    slots_at,
+    slots_rescaled,
     with_values,
 )
 from solvers.planning.sweep_schema import (
@@ -142,6 +142,7 @@ class Sweeper:
                 if load >= 1 and operation.metric.needs_stability:
                     raise UnstableError(f"the load is {load:.12g}; a steady state needs it below 1")
             request = self._request(system, options, point)
+            row["slots_per_slot"] = slots_at(system, point)
         except SolverError as refusal:
             status = "unstable" if isinstance(refusal, UnstableError) else "invalid"
             return row | {"status": status, "reason": refusal.message}
@@ -163,10 +164,7 @@ class Sweeper:
             if index % 100 == 0:
                 progress.checkpoint()
         error = max(row.relative_error or EPSILON for row in rows)
-        warnings = _warnings(rows)
-        if any(changes_slots(system, axis.parameter) for axis in options.vary):
-            warnings += (SLOTS_RESCALED,)
-        return Solution(self.result_type(rows=rows), error, warnings)
+        return Solution(self.result_type(rows=rows), error, _warnings(rows))
 
 
 def _warnings(rows: Sequence[SweepRow]) -> tuple[Caveat, ...]:
@@ -177,4 +175,6 @@ def _warnings(rows: Sequence[SweepRow]) -> tuple[Caveat, ...]:
     if codes := {warning.code for row in rows for warning in row.warnings}:
         message = f"some rows carry warnings of their own: {', '.join(sorted(codes))}"
         warnings.append(Caveat(code="rows-with-warnings", field="rows", message=message))
+    if any(row.slots_per_slot not in (None, 1) for row in rows):
+        warnings.append(slots_rescaled("divide a row's delays by it to have them in posted slots"))
     return tuple(warnings)

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, SkipValidation, create_model, model
 
 from solvers.answer import Caveat
 from solvers.entry import Metric, Model
-from solvers.planning.parameters import ParameterName
+from solvers.planning.parameters import SERVICE_SPEED, ParameterName
 from solvers.planning.shorthand import as_list, with_options_beside
 from solvers.planning.tables import csv_text, flattened
 from solvers.schema import MAX_LIST_LENGTH, Frozen, Number, Options
@@ -51,6 +51,8 @@ class SweepRow(Frozen):
     that the metric cannot answer. Only `ok` has a result."""
     stable: bool | None
     load: float | None
+    slots_per_slot: float | None
+    """How many of this row's slots make a posted one: 1, unless `service_speed` changed them."""
     result: Any
     method: str | None
     relative_error: float | None
@@ -68,12 +70,14 @@ class Sweep(Frozen):
 
 def _cells(row: SweepRow) -> list[Mapping[str, Any]]:
     before = {**row.parameters, "status": row.status, "load": row.load}
-    after = {
+    after: dict[str, Any] = {
         "method": row.method,
         "relative_error": row.relative_error,
         "warnings": " ".join(dict.fromkeys(warning.code for warning in row.warnings)),
         "reason": row.reason,
     }
+    if row.slots_per_slot is not None and SERVICE_SPEED in row.parameters:
+        after["slots_per_slot"] = row.slots_per_slot
     numbers = flattened(row.result.model_dump(mode="json")) if row.result else {}
     for name in numbers.keys() & {*row.parameters, "status", *after}:
         numbers[f"result.{name}"] = numbers.pop(name)

@@ -73,3 +73,10 @@ def test_each_row_can_be_posted_and_is_a_line_of_csv():
         moments = solve(row.model, "moments", {"system": row.systems[0]}).result
         assert row.mean_length == pytest.approx(moments.mean)
         assert (line["policy"], float(line["mean_delay.1"])) == (row.policy, row.mean_delay[1])
+
+
+def test_separate_servers_name_the_queue_that_overruns_its_own():
+    system = {"arrival_rates": [0.1, 0.6], "service_rates": [1, 1], "weight": 0.5}
+    row = solve("continuous-gps", "compare", {"system": system}).result.rows[-1]
+    assert (row.policy, row.status) == ("separate-servers", "unstable")
+    assert row.reason == "queue 2 has load 1.2 on its server"

@@ -252,7 +252,6 @@ MEAN = target(1, "mean_delay", 9)
         ("gps", "arrivals", [0, 1], MEAN, "vary.parameter", "not a number"),
         ("gps", "__class__", [0, 1], MEAN, "vary.parameter", "arrivals.streams.0.mean"),
         ("gps", "arrivals.probabilities.0.1", [0, 1], MEAN, "vary.parameter", "vary alone"),
-        ("parallel", "service_speed", [1, 2], MEAN, "vary.parameter", "arrival_scale of 1/k"),
         ("gps", "weight", [2, 3], MEAN, "vary.bounds", "less than or equal to 1"),
         ("parallel", "arrivals.total.n", [2.1, 2.9], MEAN, "vary.bounds", "whole number"),
         ("gps", "weight", [0, 1], target(None, "mean_delay", 9), "targets.0.queue", "needs a"),
@@ -277,14 +276,3 @@ def test_a_senseless_plan_is_refused(model, parameter, bounds, wanted, field, ca
 def test_a_malformed_plan_is_refused(bounds, targets, cause):
     with pytest.raises(ValidationError, match=cause):
         plan("gps", example("gps"), "weight", bounds, *targets)
-
-
-@pytest.mark.parametrize("model", ["parallel", "alternating"])
-def test_a_faster_server_of_one_slot_has_shorter_slots(model):
-    system = {"arrivals": SPLIT | {"total": {"type": "poisson", "mean": 1.5}, "fraction": 1}}
-    system |= {"weight": 1} if model == "alternating" else {}
-    answer = plan(model, system, "service_speed", [0, 100], target(1, "mean_length", 0.75))
-    # At a load of 1/2 the mean length is load (2 - load) / (2 - 2 load) = 3/4.
-    assert 3 < answer.result.best < 3.00001
-    assert answer.result.system.rates[0] == pytest.approx(1.5 / answer.result.best)
-    assert codes(answer) == ["slots-rescaled"]

@@ -89,7 +89,7 @@ def test_no_trustworthy_digit_is_a_refusal():
 @pytest.mark.parametrize(
     ("model", "system", "cause"),
     [
-        ("gps", {"arrivals": poisson(0.7, 0.3), "weight": 0.5}, "server has load 1;"),
+        ("gps", {"arrivals": poisson(0.7, 0.3), "weight": 0.5}, "load 1, so queue 1 would"),
         ("alternating", {"arrivals": poisson(0.1, 0.6), "weight": 0.5}, "queue 2 has load 1.2"),
         ("alternating", {"arrivals": poisson(0.1, 0.6), "weight": 0}, "queue 1 has arrivals but"),
     ],
@@ -125,3 +125,19 @@ def test_a_queue_with_no_arrivals_needs_no_service(model, system, mean):
 def test_a_queue_with_arrivals_does():
     with pytest.raises(ValidationError, match="queue 1 has arrivals"):
         ask("continuous-gps", "moments", continuous([0.1, 0.2], 0.4, services=(0, 1)))
+
+
+@pytest.mark.parametrize(
+    ("rates", "weight", "growing"),
+    [
+        ([0.1, 1.5], 0.5, (2,)),
+        ([0.6, 0.6], 0.5, (1, 2)),
+        ([0.6, 0.6], 1, (2,)),
+        ([0.3, 0.7], 0.3, (1, 2)),
+        ([1.2, 0], 1, (1,)),
+        ([0.7, 0.2], 0.1, ()),
+    ],
+)
+def test_an_overloaded_server_still_gives_a_queue_its_share(rates, weight, growing):
+    system = continuous(rates, weight)
+    assert ask("continuous-gps", "stability", system).result.unstable_queues == growing

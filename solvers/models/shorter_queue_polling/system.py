@@ -22,3 +22,8 @@ class ShorterQueueSystem(System):
     @property
     def queue_loads(self) -> Pair[float]:
         return self.arrival_rate / self.service_rate, 0.0
+
+    @property
+    def unstable_queues(self) -> tuple[int, ...]:
+        """Arrivals keep the two level, so they grow together."""
+        return () if self.load < 1 else (1, 2)

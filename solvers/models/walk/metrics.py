@@ -81,7 +81,7 @@ def delay(law: StationaryLaw | Marginals, options: DelayOptions) -> Solution[Del
             continue
         ledger.add(length.value, length.error)
         mean[queue], exceedance[queue], quantiles[queue] = length.value / rate, [], []
-        if options.times or options.quantiles:
+        if (options.times or options.quantiles) and options.needs(queue):
             survival = law.delay(queue, options)
             quantiles[queue] = survival.quantiles(options.quantiles, ledger)
             exceedance[queue] = survival.exceedance(options.times, f"exceedance.{queue}", ledger)
