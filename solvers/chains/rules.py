@@ -49,8 +49,8 @@ class Rules:
 
 
 def why_no_chain(system: System) -> str | None:
-    if isinstance(system, TimeLimitedSystem) and any(
-        law.type != "exponential" for law in system.service_times
+    if isinstance(system, TimeLimitedSystem) and not all(
+        law.memoryless for law in system.service_times
     ):
         return "the queue lengths form a Markov chain only if both service times are exponential"
     return None

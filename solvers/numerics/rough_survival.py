@@ -20,7 +20,8 @@ FARTHEST_QUANTILE = 1e50
 class RoughSurvival:
     """P(X > x) from its transform, P(X > 0), and the `typical` size of a positive X.
 
-    A `whole` X is a count. Otherwise any atoms that it has lie at multiples of `atoms_at`.
+    A `whole` X is a count. Otherwise any atoms that it has lie at multiples of `atoms_at`, and
+    it is never below `least`.
     """
 
     def __init__(
@@ -32,16 +33,17 @@ class RoughSurvival:
         *,
         whole: bool = False,
         atoms_at: float = 0.0,
+        least: float = 0.0,
     ) -> None:
         self._inverse = TaperedInverse(transform)
         self._positive, self._typical, self._tolerance = positive, typical, tolerance
-        self._whole, self._atoms_at = whole, atoms_at
+        self._whole, self._atoms_at, self._least = whole, atoms_at, least
 
     def at(self, x: Reals, share: float = 0.25, against: float = -1.0) -> tuple[Reals, Reals]:
         """P(X > x) and its absolute error, aiming at this `share` of the tolerance."""
         values = np.full(len(x), self._positive)
         errors = values * 4 * EPSILON
-        if (later := x > 0).any():
+        if (later := x > self._least * (1 - 2 * SAME_POINT)).any():
             values[later], errors[later] = self._inverse(x[later], share * self._tolerance, against)
         return values, errors
 

@@ -66,6 +66,21 @@ def test_perturbation_series_starts_from_two_mm1_queues():
     system = polled(BOTH_EXPONENTIAL, (0.5, 0.25), (1e-3, 1e-3))
     result = ask("distribution", system, method="perturbation", order=0, max_length=1).result
     assert_within(result.joint, np.outer([0.5, 0.25], [0.75, 0.1875]), 1e-14)
+    moments = ask("moments", system, method="perturbation", order=0)
+    assert_within(moments.result.mean, [1, 1 / 3], 1e-12)
+    assert moments.result.correlation is None
+    assert ("undefined", "correlation") in codes(moments)
+
+
+@pytest.mark.parametrize(("shape", "load"), [(1.1, 0.9), (1.3, 0.95), (1.5, 0.99)])
+def test_the_heaviest_tails_keep_their_digits_under_long_visits(shape, load):
+    """Where the other queue's s vanishes, the joint transform must become the marginal one."""
+    system = polled((pareto(shape), EXPONENTIAL), (load, 0.9), (100, 50))
+    answer = ask("joint-workload", system, points=[[0.01, 1e-14], [0.01, 0.02]])
+    mirrored = ask("joint-workload", swapped(system), points=[[1e-14, 0.01], [0.02, 0.01]])
+    assert answer.relative_error <= 1e-9
+    assert_within(answer.result.transform, mirrored.result.transform, 1e-9)
+    assert_within(answer.result.transform[0], float(truth.Queue(system).workload(0.01)), 1e-9)
 
 
 def test_perturbation_series_refuses_with_the_cause():
@@ -76,7 +91,7 @@ def test_perturbation_series_refuses_with_the_cause():
     with pytest.raises(InaccurateError, match="raise the order"):
         ask(
             "moments",
-            polled(BOTH_EXPONENTIAL, (0.6, 0.6), (0.1, 0.1)),
+            polled(BOTH_EXPONENTIAL, (0.6, 0.6), (0.3, 0.3)),
             method="perturbation",
             order=0,
         )

@@ -241,3 +241,10 @@ def test_infinite_and_undefined_values_are_null_with_a_warning():
 def test_a_quantile_beyond_all_range_is_refused():
     with pytest.raises(LimitError, match="lies above"):
         ask("workload", alone(pareto(1.001), 0.5), quantiles=[0.99])
+
+
+def test_no_delay_is_shorter_than_the_shortest_service():
+    system = alone({"type": "empirical", "samples": [1.1234567, 0.8765433]}, 0.5)
+    answer = ask("delay", system, times=[0.87654])
+    assert answer.result.exceedance[0] == [1]
+    assert answer.relative_error < 1e-13

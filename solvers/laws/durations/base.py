@@ -53,6 +53,11 @@ class DurationLaw(Frozen):
         return None
 
     @property
+    def least(self) -> float:
+        """The shortest time that can occur."""
+        return float(atoms.values[0]) if (atoms := self.atoms) else 0.0
+
+    @property
     def positive_probability(self) -> float:
         """P(B > 0)."""
         return 1.0

@@ -106,6 +106,10 @@ class Uniform(DurationLaw):
     def expected(self) -> float:
         return (self.low + self.high) / 2
 
+    @property
+    def least(self) -> float:
+        return self.low
+
     def moment(self, order: int) -> float:
         return sum(self.low**k * self.high ** (order - k) for k in range(order + 1)) / (order + 1)
 

@@ -181,7 +181,9 @@ class Boundary:
         lowest = min(float(one.basis.poles[-1]) for one in self._expansions)
         lowest *= 1e-3 * min(one.slack for one in self.stations)
         logs = np.linspace(math.log(lowest), math.log(math.pi), 20 - int(4 * math.log(lowest)))
-        sketch = loop_points(self.stations, np.exp(logs), sketch=True)
+        # No exponential law draws a loop anything like that of a heavy tail.
+        light = not any(one.law.heavy_tailed for one in self.stations)
+        sketch = loop_points(self.stations, np.exp(logs), sketch=light)
         counts = sum(one.passed(s) for one, s in zip(self._expansions, sketch, strict=True))
         counts = np.maximum.accumulate(counts) + 2 * np.exp(logs)
         total = int(_NODES_PER_FUNCTION * counts[-1])

@@ -50,17 +50,20 @@ class Axis(NamedTuple):
 
 
 class Joint:
-    """Without a `boundary`, one of the queues has no arrivals."""
+    """Without a `boundary`, one of the queues has no arrivals. The covariance may have a fit of
+    its own, `for_slopes`."""
 
-    def __init__(self, stations: Pair[Station], boundary: Boundary | None) -> None:
-        self.stations, self._boundary = stations, boundary
+    def __init__(
+        self, stations: Pair[Station], boundary: Boundary | None, for_slopes: Boundary | None = None
+    ) -> None:
+        self.stations, self._boundary, self._for_slopes = stations, boundary, for_slopes or boundary
         self._switching = stations[0].leave + stations[1].leave
         self._coupling = stations[0].work_rate * stations[1].work_rate / self._switching
         self.rounding = sum(one.rounding for one in stations)
 
     def covariance(self) -> Estimate:
         """From the slope of G1 or of G2, whichever cancels less. The means must be finite."""
-        if (boundary := self._boundary) is None:
+        if (boundary := self._for_slopes) is None:
             return Estimate(0.0)
         found = []
         for queue, one in enumerate(self.stations):
@@ -164,13 +167,23 @@ def refined(
     if not all(one.rate for one in stations):
         return conclude(Joint(stations, None))
     found: list[Solution[ResultT]] = []
-    for rank, resolution in enumerate(RESOLUTIONS[:attempts]):
-        with progress.stage(1 - 0.5**rank, 1 - 0.5 ** (rank + 1)):
-            boundary = Boundary(stations, resolution, slopes)
-            found.append(conclude(Joint(stations, boundary)))
-        errors = [math.inf, *(one.relative_error for one in found)]
-        if errors[-1] <= tolerance or boundary.resolved or errors[-1] > errors[-2] / 2:
-            break
+
+    def fits(slopes: bool, for_slopes: Boundary | None = None) -> list[Boundary]:
+        boundaries, last = [], math.inf
+        for resolution in RESOLUTIONS[:attempts]:
+            with progress.stage(1 - 0.5 ** len(found), 1 - 0.5 ** (len(found) + 1)):
+                boundaries.append(boundary := Boundary(stations, resolution, slopes))
+                found.append(conclude(Joint(stations, boundary, for_slopes)))
+            error = found[-1].relative_error
+            if error <= tolerance or boundary.resolved or error > last / 2:
+                break
+            last = error
+        return boundaries
+
+    tried = fits(slopes)
+    if slopes and found[-1].relative_error > tolerance:
+        # A fit that stresses the slopes at 0 gives up a digit or two of the values far from there.
+        fits(False, min(tried, key=lambda one: Joint(stations, one).covariance().error))
     return min(found, key=lambda one: one.relative_error)
 
 

@@ -23,7 +23,7 @@ from scipy.linalg import eigh_tridiagonal
 
 from solvers import progress
 from solvers.accuracy import PROBABILITY_FLOOR, ErrorLedger
-from solvers.answer import Caveat, Solution
+from solvers.answer import Caveat, Solution, undefined
 from solvers.entry import Method, ResultT
 from solvers.errors import InaccurateError, MethodUnavailableError
 from solvers.metrics.distribution import Distribution, DistributionOptions
@@ -202,15 +202,28 @@ def moments(system: TimeLimitedSystem, options: SeriesOptions) -> Solution[Momen
         mean1, mean2, square1, square2, cross, empty1, empty2, both_empty = found
         shift1, shift2 = mean1 - centres[0], mean2 - centres[1]
         rounding = Estimate(0.0, 8 * EPSILON * math.sqrt(abs(square1.value * square2.value)))
-        return MomentEstimates(
+        estimates = MomentEstimates(
             mean=(mean1, mean2),
             variance=(square1 - shift1 * shift1, square2 - shift2 * shift2),
             empty_probability=(empty1, empty2),
             covariance=cross - shift1 * shift2 + rounding,
             both_empty_probability=both_empty,
-        ).solution(system.rates, options.tolerance)
+        )
+        if options.order == 0 and all(system.rates):
+            rest = replace(estimates, covariance=Estimate(0.0))
+            return _without_dependence(rest.solution(system.rates, options.tolerance))
+        return estimates.solution(system.rates, options.tolerance)
 
     return _summed(system, options, measure, conclude)
+
+
+def _without_dependence(solution: Solution[Moments]) -> Solution[Moments]:
+    """The first term's covariance of 0 has no correct digit, though its other fields may."""
+    fields = ("covariance", "correlation")
+    cause = "at order 0 the queues are independent; raise the order"
+    result = solution.result.model_copy(update=dict.fromkeys(fields))
+    warnings = (*solution.warnings, *(undefined(field, cause) for field in fields))
+    return Solution(result, solution.relative_error, warnings)
 
 
 def distribution(

@@ -155,7 +155,9 @@ def delay_survival(station: Station, tolerance: float) -> RoughSurvival:
     positive = 1 - station.slack * (1 - law.positive_probability)
     typical = _typical(station, station.delay.mean, positive, 1 / station.share)
     atoms_at = law.span if direct else 0.0
-    return RoughSurvival(transform, positive, typical, tolerance, atoms_at=atoms_at)
+    return RoughSurvival(
+        transform, positive, typical, tolerance, atoms_at=atoms_at, least=law.least
+    )
 
 
 def _served_at_once(station: Station) -> Atoms | None:
