@@ -10,12 +10,13 @@ from typing import IO, Any, TypeVar
 
 from fastapi import APIRouter, Request, Response
 from starlette.datastructures import UploadFile
+from starlette.exceptions import HTTPException
 
 from service import jobs
 from service.bodies import upload
 from service.context import off_loop
 from service.negotiation import CSV, answer_response
-from service.problems import documented
+from service.problems import ProblemError, documented
 from service.settings import MEGABYTE
 from service.validation import invalid, shown, validate
 from solvers.catalog import MODELS
@@ -45,7 +46,7 @@ _BODY = {
             "schema": {
                 "type": "object",
                 "properties": dict.fromkeys(_QUEUES, _FILE),
-                "required": list(_QUEUES),
+                "required": ["queue1"],
             }
         },
     },
@@ -83,9 +84,12 @@ async def _received(
             fields = [(key, part) for key, part in parts if key in known and isinstance(part, str)]
             options = _options(options_type, [*query, *fields])
             names = sorted(name for name, part in parts if (name, part) not in fields)
-            if names != list(_QUEUES) and (len(names) != 1 or names[0] in _QUEUES):
+            if names != list(_QUEUES) and len(names) != 1:
                 cause = "must be the files queue1 and queue2, or one file with a queue column, "
                 cause += f"besides any options; it has {', '.join(map(shown, names)) or 'none'}"
+                raise invalid([((), cause)])
+            if names == ["queue2"]:  # read alone, its rows would silently become queue 1's
+                cause = "has queue2 without queue1; send both, or a lone file as queue1"
                 raise invalid([((), cause)])
             files = {
                 name if name in _QUEUES else "log": part.file
@@ -140,6 +144,14 @@ def _endpoint(handler: Callable[[str, Request], Any], model: str) -> Callable[[R
     return endpoint
 
 
+async def _no_such_model(request: Request) -> Response:
+    *_, route, model = request.scope["path"].split("/")
+    if model in MODELS:  # its own route has declined the method
+        raise HTTPException(405, headers={"Allow": "POST"})
+    cause = f"there is no model {shown(model)}; post to /v1/{route}/{{model}}, where the models "
+    raise ProblemError("not-found", f"{cause}are {', '.join(MODELS)}")
+
+
 def _add_routes() -> None:
     fitting, replaying = _parameters(FitOptions), _parameters(ReplayOptions)
     for model in MODELS:
@@ -161,6 +173,13 @@ def _add_routes() -> None:
             response_model=answer_type(model, Replay),
             responses={**jobs.ACCEPTED, **documented(503)},
             openapi_extra={"requestBody": _BODY, "parameters": replaying + jobs.SUBMISSION_HEADERS},
+        )
+    for route in ("fit", "replay"):
+        router.add_api_route(
+            f"/v1/{route}/{{model}}",
+            _no_such_model,
+            methods=["GET", "POST"],
+            include_in_schema=False,
         )
 
 

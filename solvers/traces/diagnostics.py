@@ -15,6 +15,7 @@ from solvers.answer import Caveat
 from solvers.numerics.arrays import Reals
 from solvers.schema import Pair
 from solvers.traces import services
+from solvers.traces.dial import as_options
 from solvers.traces.results import StreamDiagnostics, WindowCounts
 from solvers.traces.trace import Trace
 
@@ -87,13 +88,25 @@ def _dispersion(counts: Reals) -> float | None:
     return float(counts.var(ddof=1) / counts.mean()) if counts.any() else None
 
 
-def rates_by_period(trace: Trace) -> Pair[Reals]:
+def _periods(trace: Trace) -> tuple[int, float]:
+    """How many, and the seconds of each."""
     tick = trace.summary.resolution
     ticks = max(round(trace.duration / tick), 1)
     periods = min(PERIODS, ticks)
-    seconds = ticks // periods * tick
+    return periods, ticks // periods * tick
+
+
+def rates_by_period(trace: Trace) -> Pair[Reals]:
+    periods, seconds = _periods(trace)
     first, second = _counted(trace, seconds, periods)
     return first / seconds, second / seconds
+
+
+def busiest(logged: Trace, by_period: Reals) -> dict[str, str]:
+    """The `start` and `end` of the period with the highest value."""
+    seconds = _periods(logged)[1]
+    start = float(logged.times[0] + seconds * by_period.argmax())
+    return logged.dial.between(start, start + seconds)
 
 
 def stream(logged: Trace, trace: Trace, queue: int, by_period: Reals) -> StreamDiagnostics:
@@ -117,7 +130,7 @@ def stream(logged: Trace, trace: Trace, queue: int, by_period: Reals) -> StreamD
     )
 
 
-def caveat(code: str, queue: int, message: str, **details: float) -> Caveat:
+def caveat(code: str, queue: int, message: str, **details: float | str) -> Caveat:
     return Caveat(
         code=code,
         field=f"diagnostics.queues.{queue}",
@@ -175,7 +188,7 @@ def cross_warnings(found: list[Scale], expected: Expected) -> Iterator[Caveat]:
 
 
 def stream_warnings(
-    found: StreamDiagnostics, queue: int, dispersion: float, poisson: bool
+    logged: Trace, found: StreamDiagnostics, queue: int, dispersion: float, poisson: bool
 ) -> Iterator[Caveat]:
     if found.arrivals < 100:
         message = f"has only {found.arrivals} arrivals, too few to trust its rate or to test it"
@@ -186,8 +199,10 @@ def stream_warnings(
         chance = _SURE * math.sqrt(dispersion * len(rates) / found.arrivals)
         if max(high - 1, 1 - low) > max(0.15, chance):
             message = f"drifts: over tenths of the log its rate runs from {low:.0%} to {high:.0%} "
-            message += "of the mean, which is all that the model has; fit the busiest period alone"
-            yield caveat("drift", queue, message, lowest=low, highest=high)
+            period = busiest(logged, rates)
+            message += "of the mean, which is all that the model has; fit its busiest tenth alone, "
+            message += f"with {as_options(period)}"
+            yield caveat("drift", queue, message, lowest=low, highest=high, **period)
     limit = max(0.1, services.chance_distance(found.arrivals))
     if poisson and found.gap_distance is not None and found.gap_distance > limit:
         message = (

@@ -12,10 +12,12 @@ from solvers.answer import Answer, Caveat
 from solvers.catalog import MODELS, find
 from solvers.errors import InvalidInputError, UnstableError
 from solvers.models.slotted import SlottedSystem
+from solvers.numerics.arrays import Reals
 from solvers.schema import Pair
 from solvers.system import System
 from solvers.traces import diagnostics
 from solvers.traces.diagnostics import Expected, Scale
+from solvers.traces.dial import as_options
 from solvers.traces.options import FitOptions
 from solvers.traces.results import Diagnostics, Fit, ServiceFit, StreamDiagnostics, answer_type
 from solvers.traces.systems import Builder, is_multiple, relevant
@@ -77,7 +79,7 @@ class Fitting:
         scales = [scale for scale in scales if not aligned or scale.counts.seconds >= unit]
         by_period = diagnostics.rates_by_period(trace)
         streams = [self._stream(queue, by_period[queue]) for queue in (0, 1)]
-        peak = self._peak_load(by_period)
+        loads = self._loads(by_period)
         fields = {
             "system": self.system,
             "arrival_rates": self._rates(self._logged),
@@ -90,15 +92,17 @@ class Fitting:
             "diagnostics": Diagnostics(
                 queues=(streams[0], streams[1]),
                 windows=[scale.counts for scale in scales],
-                peak_load=peak,
+                peak_load=None if loads is None else float(loads.max()),
             ),
         }
-        found = [*warnings, *self._load_warnings(peak)]
+        found = [*warnings, *self._load_warnings(loads)]
         for queue, stream in enumerate(streams):
             if stream:
                 found += diagnostics.scale_warnings(scales, expected, queue)
                 dispersion = expected.dispersion[queue]
-                found += diagnostics.stream_warnings(stream, queue, dispersion, not self.slot)
+                found += diagnostics.stream_warnings(
+                    self._logged, stream, queue, dispersion, not self.slot
+                )
             found += self._log_warnings(queue, stream)
         found += [*diagnostics.cross_warnings(scales, expected), *builder.warnings, *trace.warnings]
         if self.model == "shorter-queue-polling":  # its arrivals are one stream
@@ -142,7 +146,7 @@ class Fitting:
         )
         return stream.model_copy(update={"service": service})
 
-    def _peak_load(self, by_period: Pair[Any]) -> float | None:
+    def _loads(self, by_period: Pair[Any]) -> Reals | None:
         if not math.isfinite(self.system.load):
             return None
         loads = [
@@ -151,9 +155,9 @@ class Fitting:
                 self.system.queue_loads, by_period, self._rates(self.trace), strict=True
             )
         ]
-        return float(np.max(loads[0] + loads[1] if self.system.pooled else loads))
+        return np.asarray(loads[0] + loads[1] if self.system.pooled else np.maximum(*loads))
 
-    def _load_warnings(self, peak: float | None) -> Iterator[Caveat]:
+    def _load_warnings(self, loads: Reals | None) -> Iterator[Caveat]:
         try:
             self.system.require_stable()
         except UnstableError as error:
@@ -161,13 +165,17 @@ class Fitting:
             yield Caveat(code="unstable", field="system", message=message, details=error.details)
             return
         by_chance = 1 + 3 * math.sqrt(diagnostics.PERIODS / sum(self.trace.arrivals))
-        if peak and peak >= max(1.0, self.system.load * by_chance):
+        if loads is None:
+            return
+        if (peak := float(loads.max())) >= max(1.0, self.system.load * by_chance):
+            period = diagnostics.busiest(self._logged, loads)
             yield Caveat(
                 code="overloaded-at-peak",
                 field="diagnostics.peak_load",
                 message=f"the mean load is {self.system.load:.3g}, but the busiest tenth of the "
-                f"log has {peak:.3g}: a backlog builds then that the model does not show",
-                details={"peak_load": peak},
+                f"log has {peak:.3g}: a backlog builds then that the model does not show; "
+                f"fit that tenth alone, with {as_options(period)}",
+                details={"peak_load": peak, **period},
             )
 
     def _log_warnings(self, queue: int, stream: StreamDiagnostics | None) -> Iterator[Caveat]:

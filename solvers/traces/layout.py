@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from solvers.errors import InvalidInputError
-from solvers.traces.clock import CLOCK
 from solvers.traces.numbers import is_number
 from solvers.traces.options import LogOptions
+from solvers.traces.spellings import CLOCK
 from solvers.traces.text import quoted, tidy
 
 MAX_LINES_ABOVE = 100
@@ -33,7 +33,7 @@ _UNITS = {
     "min": "min mins minutes",
     "h": "h hours",
 }
-_UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split()}
+UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split()}
 _PAIRED_COUNTS = [(f"{stem}1", f"{stem}2") for stem in ("queue", "count", "arrivals", "q")]
 
 
@@ -50,7 +50,7 @@ class Layout:
         return self.header[self.columns[role]]
 
     def unit(self, role: str) -> str | None:
-        return _split(self.name(role))[1]
+        return _split(self.name(role))[1] if role in self.columns else None
 
 
 def find_layout(head: str, name: str, options: LogOptions) -> Layout:
@@ -96,9 +96,9 @@ def _split(name: str) -> tuple[str, str | None]:
     """A column's name without case, punctuation or unit, and the unit."""
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).casefold())
     words = [word for word in words if word not in ("utc", "in")]
-    if len(words) > 1 and words[-1] in _UNIT_OF:
-        return "".join(words[:-1]), _UNIT_OF[words[-1]]
-    return "".join(words), _UNIT_OF.get("".join(words))
+    if len(words) > 1 and words[-1] in UNIT_OF:
+        return "".join(words[:-1]), UNIT_OF[words[-1]]
+    return "".join(words), UNIT_OF.get("".join(words))
 
 
 def _named(options: LogOptions) -> dict[str, str]:

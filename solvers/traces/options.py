@@ -16,6 +16,9 @@ LISTED = BeforeValidator(_listed)
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 Seconds = Annotated[float, Field(ge=1e-9, le=1e9)]
 Unit = Literal["ns", "us", "ms", "s", "min", "h", "days"]
+SECOND = 10**9
+FURTHEST = 9 * 10**18
+"""Nanoseconds from 1970 that 64 bits hold, with room to spare."""
 NANOSECONDS: dict[str, int] = {
     "ns": 1,
     "us": 10**3,
@@ -44,12 +47,16 @@ class LogOptions(Frozen):
     """The label of queue 2; by default every other."""
     interval: Seconds | None = None
     """The seconds that a row of counts covers; by default the spacing of the rows."""
-    time_unit: Unit | None = None
+    time_unit: Literal[Unit, "ticks", "filetime"] | None = None
     """Of numeric times; by default from the column's name or the size of an epoch time."""
+    time_format: Name | None = None
+    """How the times are spelt, in strptime's directives, if they are not read without it."""
     service_unit: Unit | None = None
     """Of service times; by default from the column's name, or else seconds."""
     timezone: Name | None = None
     """The zone of times that give none, such as Europe/Paris."""
+    year: Annotated[int, Field(ge=1700, le=2249)] | None = None
+    """The year in which the log starts, if its times have none; `timezone` then needs it."""
     date_order: Literal["day-first", "month-first"] | None = None
     """How to read 01/02/2024, where the log does not show it."""
     decimal: Literal["point", "comma"] | None = None
@@ -60,6 +67,12 @@ class LogOptions(Frozen):
     """Leave out rows that cannot be read, with a warning, instead of refusing the log."""
     window: Literal["common", "all"] = "common"
     """Of two files that clearly start or end apart, use the time both cover, or all of it."""
+    start: Name | None = None
+    """Use the rows from this time on: a time as in the log, or in ISO 8601."""
+    end: Name | None = None
+    """Use the rows before this time."""
+    long_gaps: Literal["refuse", "keep"] = "refuse"
+    """What to do with a silence that dwarfs the rest of the log, as a stray time makes."""
 
 
 class FitOptions(LogOptions):

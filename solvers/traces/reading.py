@@ -3,51 +3,44 @@
 import os.path
 import re
 from collections.abc import Mapping, Sequence
-from typing import IO, Any, Literal, NamedTuple
+from typing import IO, Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from solvers import progress
 from solvers.answer import Caveat
 from solvers.errors import InvalidInputError, LimitError
-from solvers.numerics.arrays import Reals
 from solvers.schema import Pair
-from solvers.traces.clock import SECOND, Clock
+from solvers.traces import epochs, gaps, grid, window
+from solvers.traces.clock import Clock, Placed
+from solvers.traces.dial import Dial
 from solvers.traces.layout import listed
-from solvers.traces.options import FitOptions
-from solvers.traces.rows import FileRows, Notes
+from solvers.traces.notes import Notes
+from solvers.traces.options import SECOND, FitOptions
+from solvers.traces.rows import FileRows
+from solvers.traces.stream import Nanoseconds, Stream, extent
 from solvers.traces.text import has_stray_bytes, quoted, tidy
 from solvers.traces.trace import LogSummary, Trace
 
-Nanoseconds = NDArray[np.int64]
-
 MAX_SPAN_YEARS = 100
 _MAX_SPAN = MAX_SPAN_YEARS * 365 * 86400
-# A Poisson stream is silent for this many mean gaps once in 20,000 times.
-_CLEAR_SILENCE = 10
-
-
-class _Stream(NamedTuple):
-    times: Nanoseconds
-    counts: Reals | None
-    sizes: Reals | None
-
-    def where(self, chosen: NDArray[np.bool_] | NDArray[np.int64]) -> "_Stream":
-        counts, sizes = (None if part is None else part[chosen] for part in self[1:])
-        return _Stream(self.times[chosen], counts, sizes)
-
-    def in_order(self) -> "_Stream":
-        """Ties are ordered too, so that the order of the rows changes nothing."""
-        return self.where(np.lexsort([part for part in self[::-1] if part is not None]))
 
 
 def read_log(files: Mapping[str, IO[bytes]], options: FitOptions) -> Trace:
     """`files` holds one seekable file, or two, queue 1's first, by the names that messages use."""
-    notes = Notes([], [], [])
-    streams, summary = _streams(files, options, notes)
+    notes = Notes()
+    streams, dial, summary = _streams(files, options, notes)
+    if options.long_gaps == "refuse":
+        gaps.refuse_dwarfing(streams, dial)
+    first_time, last_time = extent(streams)
+    if last_time - first_time > _MAX_SPAN * SECOND:
+        message = f"the times span over {MAX_SPAN_YEARS} years, from {dial.spelt(first_time)} to "
+        message += f"{dial.spelt(last_time)}; correct them, or give start and end"
+        raise LimitError(message, field="time_column", limit=MAX_SPAN_YEARS)
+    notes.warnings += gaps.hole_warnings(streams, dial)
     if counted := streams[0].counts is not None:
-        streams, resolution = _on_grid(streams, options, notes)
+        resolution = grid.interval_of(streams, options.interval, notes)
+        streams = grid.on_grid(streams, resolution, notes)
     elif notes.unused_columns and any(_evenly_spaced(stream.times) for stream in streams):
         message = (
             "each row was read as one arrival, but the rows are evenly spaced; if they hold counts "
@@ -59,12 +52,13 @@ def read_log(files: Mapping[str, IO[bytes]], options: FitOptions) -> Trace:
     order = np.argsort(times, kind="stable")
     counts, sizes = (
         None if first is None or second is None else np.concatenate((first, second))[order]
-        for first, second in zip(streams[0][1:], streams[1][1:], strict=True)
+        for first, second in zip(streams[0][1:3], streams[1][1:3], strict=True)
     )
-    if not len(times) or (not counts.any() if counts is not None else np.ptp(times) == 0):
+    if not counts.any() if counts is not None else np.ptp(times) == 0:
         message = "a rate needs arrivals, at two different times at least"
-        raise InvalidInputError(message, field=next(iter(files)))
-    origin = times.min() if counted else times.min() // SECOND * SECOND
+        field = "start" if options.start else "end" if options.end else next(iter(files))
+        raise InvalidInputError(message, field=field)
+    origin = int(times.min() if counted else times.min() // SECOND * SECOND)
     return Trace(
         times=(times[order] - origin) / SECOND,
         queues=(order >= len(streams[0].times)).astype(np.int8),
@@ -75,6 +69,7 @@ def read_log(files: Mapping[str, IO[bytes]], options: FitOptions) -> Trace:
             kind="counts" if counted else "timestamps",
             resolution=(resolution if counted else _tick(times)) / SECOND,
         ),
+        dial=dial.model_copy(update={"origin": origin}),
         assumptions=tuple(notes.assumptions),
         warnings=tuple(notes.warnings),
     )
@@ -82,14 +77,14 @@ def read_log(files: Mapping[str, IO[bytes]], options: FitOptions) -> Trace:
 
 def _evenly_spaced(times: Nanoseconds) -> bool:
     """Most of the first gaps are alike, though a collector may wobble or miss an interval."""
-    gaps = np.diff(times[:1000])
-    usual = np.median(gaps) if len(gaps) >= 3 else 0
-    return bool(usual and np.mean(np.abs(gaps - usual) < 0.05 * usual) >= 0.8)
+    steps = np.diff(times[:1000])
+    usual = np.median(steps) if len(steps) >= 3 else 0
+    return bool(usual and np.mean(np.abs(steps - usual) < 0.05 * usual) >= 0.8)
 
 
 def _streams(
     files: Mapping[str, IO[bytes]], options: FitOptions, notes: Notes
-) -> tuple[list[_Stream], dict[str, Any]]:
+) -> tuple[list[Stream], Dial, dict[str, Any]]:
     """Each queue's entries in order, and what the summary says of the files."""
     clock, tables = Clock(options), []
     for index, (name, file) in enumerate(files.items()):
@@ -97,12 +92,9 @@ def _streams(
             tables.append(FileRows(file, name, options, clock, notes))
     sizes, rows = _common_kind(tables), sum(len(table) + table.skipped for table in tables)
     entries_per_row = 2 if "second_count" in tables[0].layout.columns else 1
-    hour_starts = clock.hour_starts(notes.assumptions)
-    streams = [_stream(table, hour_starts, options) for table in tables]
-    span = max(int(s.times.max()) for s in streams) - min(int(s.times.min()) for s in streams)
-    if span > _MAX_SPAN * SECOND:
-        message = f"the times span over {MAX_SPAN_YEARS} years; look for a stray one"
-        raise LimitError(message, field="time_column", limit=MAX_SPAN_YEARS)
+    hours = clock.settle(notes.assumptions)
+    streams = [_stream(table, hours, options) for table in tables]
+    dial = _dial(clock, int(np.median(streams[0].times)), options)
 
     labels: Pair[str | None] = tables[0].name, tables[-1].name
     if len(files) == 1:
@@ -110,10 +102,31 @@ def _streams(
     tables.clear()  # they take twice the memory of what is kept
     streams = [stream.in_order() for stream in streams]
     if len(files) == 2 and options.window == "common":
-        streams = _in_common(streams, notes)
-    left_out = rows - sum(len(stream.times) for stream in streams) // entries_per_row
-    summary = {"rows": rows, "rows_left_out": left_out, "queue_labels": labels, "sizes": sizes}
-    return streams, summary
+        streams = window.in_common(streams, notes)
+    used = sum(len(stream.times) for stream in streams) // entries_per_row
+    if options.start or options.end:
+        streams = window.in_period(streams, options, clock, dial)
+        outside = used - sum(len(stream.times) for stream in streams) // entries_per_row
+        used -= outside
+        if outside:
+            message = f"start and end keep {used:,} rows, and leave out {outside:,}"
+            notes.warnings.append(
+                Caveat(code="rows-outside-period", message=message, details={"rows": outside})
+            )
+    summary = {"rows": rows, "rows_left_out": rows - used, "queue_labels": labels, "sizes": sizes}
+    return streams, dial, summary
+
+
+def _dial(clock: Clock, middle: int, options: FitOptions) -> Dial:
+    unit, zone = clock.unit or "s", options.timezone
+    if clock.lacks:
+        form: Literal["clock", "day"] = "clock" if clock.lacks == "date" else "day"
+        return Dial(form=form, zone=zone or (None if clock.is_local else "UTC"))
+    # A spreadsheet's days are as large as epoch times, but do not count from 1970.
+    is_epoch = unit != "days" and middle >= epochs.SMALLEST_EPOCH * SECOND
+    if not (clock.has_hours or is_epoch):
+        return Dial(form="number", unit=unit)
+    return Dial(form="local" if clock.is_local else "zoned", unit=unit, zone=zone)
 
 
 def _common_kind(tables: Sequence[FileRows]) -> Literal["service", "work"] | None:
@@ -132,10 +145,10 @@ def _common_kind(tables: Sequence[FileRows]) -> Literal["service", "work"] | Non
     return "service" if "service" in first else "work" if "work" in first else None
 
 
-def _stream(table: FileRows, hour_starts: Nanoseconds, options: FitOptions) -> _Stream:
+def _stream(table: FileRows, hours: Placed, options: FitOptions) -> Stream:
     columns = table.layout.columns
     if "time" in columns:
-        times = table.nanoseconds(hour_starts)
+        times = table.nanoseconds(hours)
     elif "queue" in columns:
         message = "counts beside a queue column need times; name their column, one of "
         raise InvalidInputError(message + listed(table.layout.header), field="time_column")
@@ -148,7 +161,8 @@ def _stream(table: FileRows, hour_starts: Nanoseconds, options: FitOptions) -> _
         times = np.arange(len(table)) * round(interval * SECOND)
     size = next((role for role in ("service", "work") if role in columns), None)
     counts = table.amounts("count") if "count" in columns else None
-    return _Stream(times, counts, table.amounts(size) if size else None)
+    sizes = table.amounts(size) if size else None
+    return Stream(times, counts, sizes, table.lines().astype(np.int32), table.name)
 
 
 def _label_key(label: str) -> tuple[int, float, str]:
@@ -160,8 +174,8 @@ def _label_key(label: str) -> tuple[int, float, str]:
 
 
 def _by_queue(
-    table: FileRows, stream: _Stream, options: FitOptions, notes: Notes
-) -> tuple[list[_Stream], Pair[str | None]]:
+    table: FileRows, stream: Stream, options: FitOptions, notes: Notes
+) -> tuple[list[Stream], Pair[str | None]]:
     layout = table.layout
     if "second_count" in layout.columns:
         second = stream._replace(counts=table.amounts("second_count"))
@@ -218,66 +232,8 @@ def _groups(
     return [set(), {first}] if not rest and first == _label_key("2") else [{first}, set(rest)]
 
 
-def _in_common(streams: Sequence[_Stream], notes: Notes) -> list[_Stream]:
-    """A file that starts clearly later, or ends clearly sooner, was not recording meanwhile."""
-    start, end = min(s.times[0] for s in streams), max(s.times[-1] for s in streams)
-    whole = start, end
-    for times, counts, _ in streams:
-        if times[-1] > times[0]:
-            mean_gap = (times[-1] - times[0]) / (len(times) - 1)
-            clear = mean_gap * (_CLEAR_SILENCE if counts is None else 0.5)
-            start = max(start, times[0]) if times[0] - whole[0] > clear else start
-            end = min(end, times[-1]) if whole[1] - times[-1] > clear else end
-    if start >= end and whole != (start, end):
-        message = "the two files cover different times; check their zones and units"
-        raise InvalidInputError(message, field="timezone")
-    kept = [stream.where((start <= stream.times) & (stream.times <= end)) for stream in streams]
-    lost = [len(old.times) - len(new.times) for old, new in zip(streams, kept, strict=True)]
-    if any(lost):
-        notes.warnings.append(
-            Caveat(
-                code="rows-outside-window",
-                message=f"only the {(end - start) / SECOND:.6g} s that both files cover were used, "
-                f"which leaves out {lost[0]:,} and {lost[1]:,} rows; window=all keeps them",
-                details={"rows": list(lost)},
-            )
-        )
-    return kept
-
-
 def _tick(times: Nanoseconds) -> int:
     common = int(np.gcd.reduce(times)) or 1
     return next(
         tick for tick in (60 * SECOND, *(10**k for k in range(9, -1, -1))) if common % tick == 0
     )
-
-
-def _on_grid(
-    streams: Sequence[_Stream], options: FitOptions, notes: Notes
-) -> tuple[list[_Stream], int]:
-    """Counts at whole multiples of their interval, though a collector's clock may wobble."""
-    steps = np.concatenate([np.diff(stream.times) for stream in streams])
-    steps = steps[steps > 0]
-    if options.interval:
-        interval = round(options.interval * SECOND)
-    elif not len(steps):
-        raise InvalidInputError("one time does not show the counts' interval", field="interval")
-    else:
-        interval = int(np.median(steps) if (steps % steps.min()).any() else steps.min())
-    start = min(stream.times[0] for stream in streams if len(stream.times))
-    placed, missing = [], 0
-    for stream in streams:
-        moves = np.rint(np.diff(stream.times, prepend=start) / interval).astype(np.int64)
-        if np.abs(np.diff(stream.times) / interval - moves[1:]).max(initial=0) > 0.25:
-            message = f"the rows are not a whole number of {interval / SECOND:g} s intervals apart"
-            raise InvalidInputError(message, field="interval")
-        missing += int(np.maximum(moves[1:] - 1, 0).sum())
-        placed.append(stream._replace(times=start + np.cumsum(moves) * interval))
-    notes.assumptions.append(f"Each row counts the arrivals of {interval / SECOND:g} s.")
-    if missing:
-        message = f"{missing:,} intervals have no row, and were taken to have no arrivals"
-        details = {"intervals": missing}
-        notes.warnings.append(
-            Caveat(code="missing-intervals", message=message, details={**details})
-        )
-    return placed, interval

@@ -3,63 +3,60 @@
 import math
 from array import array
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import IO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from solvers import progress
-from solvers.answer import Caveat
 from solvers.errors import InvalidInputError, LimitError
 from solvers.numerics.arrays import Reals
-from solvers.schema import Pair
+from solvers.traces import durations
+from solvers.traces.bad_rows import BadRows
 from solvers.traces.blocks import blocks
-from solvers.traces.clock import SECOND, Clock, epoch_unit, is_compact_date
+from solvers.traces.clock import Clock, Placed
 from solvers.traces.layout import HEAD_CHARACTERS, Layout, find_layout, listed
-from solvers.traces.numbers import NumberColumn, is_number
-from solvers.traces.options import NANOSECONDS, LogOptions
+from solvers.traces.notes import Notes, title
+from solvers.traces.numbers import NumberColumn
+from solvers.traces.options import NANOSECONDS, SECOND, LogOptions
 from solvers.traces.text import UnreadableError, decoded, quoted, tidy
+from solvers.traces.time_column import TimeColumn
 
 MAX_LABELS = 10_000
 _LARGEST_AMOUNT = 1e15
 _AMOUNTS = "count", "second_count", "service", "work"
-# The dates from 1982 to 2064, as spreadsheets count days.
-_SERIAL_DAYS = 30_000 * SECOND, 60_000 * SECOND
-
-
-@dataclass
-class Notes:
-    assumptions: list[str]
-    warnings: list[Caveat]
-    unused_columns: list[str]
 
 
 class FileRows:
     def __init__(
         self, file: IO[bytes], name: str, options: LogOptions, clock: Clock, notes: Notes
     ) -> None:
-        self.name, self._options, self._clock, self._notes = name, options, clock, notes
-        self._title = "the log" if name == "log" else name
+        self.name, self._options, self._notes, self._title = name, options, notes, title(name)
         self.labels: dict[str, int] = {}
         self._lines, self._within = array("q"), array("q")
         self._hours, self._labelled = array("i"), array("H")
         self._marks: set[str] = set()
         self._numbers = {role: NumberColumn(self._marks) for role in ("time", *_AMOUNTS)}
-        self._bad: list[tuple[int, str]] = []
-        self.skipped = self._remarks = 0
-        self._unit: str | None = None
+        self._bad = BadRows(name, options.skip_bad_rows)
+        self._remarks = self._spelt_services = 0
         size = file.seek(0, 2)
         file.seek(0)
         text = decoded(file, name, options.encoding)
         try:
             self.layout: Layout = find_layout(text.read(HEAD_CHARACTERS), name, options)
             self._amounts = {role: array("d") for role in _AMOUNTS if role in self.layout.columns}
+            self._service_unit = options.service_unit or self.layout.unit("service")
+            unit = self.layout.unit("time")
+            self._time = TimeColumn(name, unit, options, clock, self._numbers["time"])
             text.seek(0)
-            for lines, rows in blocks(text, self.layout, name):
+            for number, (lines, rows) in enumerate(blocks(text, self.layout, name, self._bad)):
                 progress.report(file.tell() / size)
+                if number == 0 and "time" in self.layout.columns:
+                    width = len(self.layout.header)
+                    self._time.survey([self._time_text(row + [""] * width) for row in rows])
                 if not self._read_block(lines, rows):
                     self._read_rows(zip(lines, rows, strict=True))
+                self._bad.check(len(self))
         except UnicodeError:
             message = f"the file is not text in {text.encoding}; name its encoding"
             raise InvalidInputError(message, field="encoding") from None
@@ -71,6 +68,15 @@ class FileRows:
     def __len__(self) -> int:
         return len(self._lines)
 
+    @property
+    def skipped(self) -> int:
+        return self._bad.count
+
+    def _time_text(self, cells: Sequence[str]) -> str:
+        columns = self.layout.columns
+        time = cells[columns["time"]]
+        return f"{cells[columns['date']]} {time}" if "date" in columns else time
+
     def _read_block(self, lines: Sequence[int], rows: Sequence[list[str]]) -> bool:
         """Column by column, which is several times quicker, if no row needs care."""
         columns = self.layout.columns
@@ -79,17 +85,17 @@ class FileRows:
         cells = {role: [row[column] for row in rows] for role, column in columns.items()}
         if "date" in cells:
             cells["time"] = list(map(" ".join, zip(cells["date"], cells["time"], strict=True)))
-        if not all(self._numbers[role].are_plain(cells[role], lines) for role in self._amounts):
-            return False
-        amounts = {role: array("d", map(float, cells[role])) for role in self._amounts}
         zeros = np.zeros(len(rows), np.int64)
         try:
-            times = self._times(cells["time"], lines) if "time" in cells else (zeros, zeros)
             labels = array("H", map(self.labels.__getitem__, cells.get("queue", ())))
+            amounts = {role: self._column(role, cells[role], lines) for role in self._amounts}
+            times = self._time.read_all(cells["time"], lines) if "time" in cells else (zeros, zeros)
         except (UnreadableError, KeyError):
             return False
         if times is None or any(max(values) > _LARGEST_AMOUNT for values in amounts.values()):
             return False
+        if "service" in cells and durations.is_spelt(cells["service"][0]):
+            self._spelt_services += len(rows) - amounts["service"].count(0)
         self._lines.extend(lines)
         self._hours.frombytes(times[0].astype(np.intc).tobytes())
         self._within.frombytes(times[1].tobytes())
@@ -98,50 +104,52 @@ class FileRows:
             self._amounts[role].extend(values)
         return True
 
-    def _times(self, texts: list[str], lines: Sequence[int]) -> Pair[NDArray[np.int64]] | None:
-        if self._unit is None:
-            return self._clock.from_texts(texts)
-        if is_compact_date(texts[0]) or not self._numbers["time"].are_plain(texts, lines):
-            return None
-        return np.zeros(len(texts), np.int64), self._clock.from_numbers(texts, self._unit)
+    def _column(self, role: str, texts: list[str], lines: Sequence[int]) -> "array[float]":
+        if role == "service" and durations.is_spelt(texts[0]):
+            return array("d", map(self._duration, texts, lines))
+        if not self._numbers[role].are_plain(texts, lines):
+            raise UnreadableError("needs care")
+        return array("d", map(float, texts))
+
+    def _duration(self, text: str, line: int) -> float:
+        """In the unit of the column's bare numbers."""
+        nanoseconds = durations.nanoseconds(text, self._numbers["service"], line)
+        return _amount(nanoseconds / NANOSECONDS[self._service_unit or "s"])
 
     def _read_rows(self, rows: Iterator[tuple[int, list[str]]]) -> None:
         columns, width = self.layout.columns, len(self.layout.header)
-        time, date, queue = (columns.get(role) for role in ("time", "date", "queue"))
         amounts = [(role, columns[role], self._numbers[role]) for role in self._amounts]
         stores = list(self._amounts.values())
         hour = within = label = 0
         for line, cells in rows:
-            column = None
+            role, spelt = "", False
             try:
                 if len(cells) != width:
                     cells = _fitted(cells, width)
-                if (column := time) is not None:
-                    text = cells[column] if date is None else f"{cells[date]} {cells[column]}"
-                    hour, within = self._time(text, line)
+                if (role := "time") in columns:
+                    hour, within = self._time.read(self._time_text(cells), line)
                 values: list[float] = []
                 for role, column, numbers in amounts:
-                    idle = bool(values) and role in ("service", "work") and not any(values)
-                    values.append(0.0 if idle else _amount(numbers.plain(cells[column], line)))
-                if (column := queue) is not None:
-                    label = self.labels.get(cells[column]) or self._new_label(cells[column])
+                    if values and role in ("service", "work") and not any(values):
+                        values.append(0.0)  # an interval with no arrivals has no mean size
+                    elif role == "service" and durations.is_spelt(cells[column]):
+                        values.append(self._duration(cells[column], line))
+                        spelt = values[-1] > 0
+                    else:
+                        values.append(_amount(float(numbers.plain(cells[column], line))))
+                if (role := "queue") in columns:
+                    text = cells[columns["queue"]]
+                    label = self.labels.get(text) or self._new_label(text)
             except UnreadableError as error:
-                self._pass_over(cells, line, column, str(error))
+                self._pass_over(cells, line, role, str(error))
                 continue
             self._lines.append(line)
             self._hours.append(hour)
             self._within.append(within)
             self._labelled.append(label)
+            self._spelt_services += spelt
             for store, value in zip(stores, values, strict=True):
                 store.append(value)
-
-    def _time(self, text: str, line: int) -> tuple[int, int]:
-        if ":" in text or is_compact_date(text) or not (is_number(text) or is_number(tidy(text))):
-            return self._clock.from_text(text)
-        number = self._numbers["time"].plain(text, line)
-        if self._unit is None:
-            self._unit = self._options.time_unit or self.layout.unit("time") or epoch_unit(number)
-        return 0, int(self._clock.from_numbers([number], self._unit)[0])
 
     def _new_label(self, text: str) -> int:
         if not tidy(text):
@@ -151,47 +159,32 @@ class FileRows:
             raise LimitError(message, field="queue_column", limit=MAX_LABELS)
         return self.labels.setdefault(text, len(self.labels) + 1)
 
-    def _pass_over(self, cells: list[str], line: int, column: int | None, cause: str) -> None:
+    def _pass_over(self, cells: list[str], line: int, role: str, cause: str) -> None:
         words = [tidy(cell) for cell in cells]
         if not any(words):
             return
         if words == self.layout.header or words[0].startswith(("# ", "```")):
             self._remarks += 1
             return
-        if column is not None:
+        if role:
+            column = self.layout.columns[role]
             value = f"{quoted(cells[column])} " if words[column] else "the cell "
             cause = f"{value}under {quoted(self.layout.header[column])} {cause}"
-        if not self._options.skip_bad_rows:
-            message = f"line {line}: {cause}; correct the row, or give skip_bad_rows"
-            raise InvalidInputError(message, field=self.name, line=line)
-        self.skipped += 1
-        if len(self._bad) < 20:
-            self._bad.append((line, cause))
+        self._bad.add(line, cause, role)
 
     def _account(self) -> None:
         layout, say = self.layout, self._notes.assumptions.append
+        self._bad.check(len(self), finished=True)
         if not self:
-            cause = "; line {}: {}".format(*self._bad[0]) if self._bad else " below its header"
-            raise InvalidInputError(f"the file has no row of data{cause}", field=self.name)
+            raise InvalidInputError("the file has no row of data below its header", field=self.name)
         roles = (f"{r.replace('_', ' ')} from {quoted(layout.name(r))}" for r in layout.columns)
         unused = [name for i, name in enumerate(layout.header) if i not in layout.columns.values()]
         self._notes.unused_columns += filter(None, unused)
         rest = f"; not used: {listed(unused)}" if any(unused) else ""
         say(f"In {self._title}, {', '.join(roles)}{rest}.")
-        if self._unit:
-            say(f"In {self._title}, times are in {self._unit}.")
         if passed := max(layout.lines_above - 1, 0) + self._remarks:
             say(f"In {self._title}, {passed:,} lines are titles, comments or repeated headers.")
-        if self._bad:
-            line, cause = self._bad[0]
-            self._notes.warnings.append(
-                Caveat(
-                    code="rows-skipped",
-                    message=f"{self.skipped:,} rows of {self._title} were left out, so the rates "
-                    f"may be low; the first is line {line}: {cause}",
-                    details={"rows": self.skipped, "lines": [line for line, _ in self._bad]},
-                )
-            )
+        self._notes.warnings += self._bad.warnings()
 
     def _find_decimal_mark(self) -> str:
         if self._options.decimal:
@@ -219,29 +212,19 @@ class FileRows:
     def label_indices(self) -> NDArray[np.uint16]:
         return np.asarray(self._labelled)
 
-    def nanoseconds(self, hour_starts: NDArray[np.int64]) -> NDArray[np.int64]:
-        times = np.asarray(self._within) * self._factors("time") + hour_starts[self._hours]
-        first, last = int(times.min()), int(times.max())
-        guessed = self._unit and not (self._options.time_unit or self.layout.unit("time"))
-        in_range = _SERIAL_DAYS[0] < first <= last < min(_SERIAL_DAYS[1], first + 400 * SECOND)
-        if guessed and in_range:
-            message = (
-                "the times may be seconds or a spreadsheet's days; give time_unit as s or days"
-            )
-            raise InvalidInputError(message, field="time_unit")
-        if not self._clock.has_dates and np.diff(times).min(initial=0) < -12 * NANOSECONDS["h"]:
-            message = "the times have no date, and seem to pass midnight; add the dates"
-            raise InvalidInputError(message, field=self.name)
-        return np.asarray(times)
+    def lines(self) -> NDArray[np.int64]:
+        return np.asarray(self._lines)
+
+    def nanoseconds(self, hours: Placed) -> NDArray[np.int64]:
+        times = np.asarray(self._hours), np.asarray(self._within) * self._factors("time")
+        return self._time.placed(times, hours, self.lines(), self.label_indices(), self._notes)
 
     def amounts(self, role: str) -> Reals:
         factors = self._factors(role)
         values = np.asarray(self._amounts[role]) * factors
         np.rint(values, out=values, where=factors > 1)
         if role == "service":
-            unit = self._options.service_unit or self.layout.unit(role) or "s"
-            self._notes.assumptions.append(f"In {self._title}, service times are in {unit}.")
-            return np.asarray(values / (SECOND / NANOSECONDS[unit]))
+            return np.asarray(values / (SECOND / NANOSECONDS[self._bare_unit(values)]))
         if role == "work":
             return np.asarray(values)
         if (broken := np.abs(values - np.rint(values)) > 1e-6).any():
@@ -249,6 +232,17 @@ class FileRows:
             message = f"line {line}: {quoted(self.layout.name(role))} is not a whole number"
             raise InvalidInputError(message, field=self.name, line=line)
         return np.asarray(np.rint(values))
+
+    def _bare_unit(self, services: Reals) -> str:
+        unit = self._service_unit or "s"
+        if self._spelt_services and self._spelt_services == np.count_nonzero(services):
+            self._notes.assumptions.append(f"In {self._title}, each service time has its own unit.")
+        elif self._spelt_services and not self._service_unit:
+            message = f"some service times of {self._title} have a unit and some have none; give "
+            raise InvalidInputError(message + "service_unit for those", field="service_unit")
+        else:
+            self._notes.assumptions.append(f"In {self._title}, service times are in {unit}.")
+        return unit
 
 
 def _fitted(cells: list[str], width: int) -> list[str]:
@@ -260,8 +254,7 @@ def _fitted(cells: list[str], width: int) -> list[str]:
     return (cells + [""] * width)[:width]
 
 
-def _amount(text: str) -> float:
-    value = float(text)
+def _amount(value: float) -> float:
     if not 0 <= value <= _LARGEST_AMOUNT:
         raise UnreadableError("is negative" if value < 0 else f"is over {_LARGEST_AMOUNT:g}")
     return math.fabs(value)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from solvers.answer import Caveat
 from solvers.numerics.arrays import Reals
 from solvers.schema import Frozen, Pair
+from solvers.traces.dial import Dial
 
 
 class LogSummary(Frozen):
@@ -37,6 +38,7 @@ class Trace:
     """The arrivals that each entry stands for, in a log of counts."""
     sizes: Reals | None
     summary: LogSummary
+    dial: Dial
     assumptions: tuple[str, ...]
     warnings: tuple[Caveat, ...]
 
@@ -82,6 +84,7 @@ class Trace:
         """For the journey to a worker."""
         notes = {
             "summary": self.summary.model_dump(),
+            "dial": self.dial.model_dump(),
             "assumptions": self.assumptions,
             "warnings": [warning.model_dump() for warning in self.warnings],
         }
@@ -97,6 +100,7 @@ class Trace:
             return cls(
                 *(arrays["times"], arrays["queues"], arrays.get("counts"), arrays.get("sizes")),
                 LogSummary.model_validate(notes["summary"]),
+                Dial.model_validate(notes["dial"]),
                 tuple(notes["assumptions"]),
                 tuple(map(Caveat.model_validate, notes["warnings"])),
             )

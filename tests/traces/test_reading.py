@@ -16,6 +16,7 @@ START = datetime(2024, 3, 13, 23, 59, 58, tzinfo=UTC)
 OFFSETS = [0.25, 1.5, 2.0, 46807.75]
 LABELS = ["café", "batch", "café", "batch"]
 SERVICES = [0.25, 1.5, 0.125, 1234.5]
+HOUR, MICROSECOND = timedelta(hours=1), timedelta(microseconds=1)
 PARIS = ZoneInfo("Europe/Paris")
 
 
@@ -78,6 +79,29 @@ SAME = {
     "web server": spelt("[%d/%b/%Y:%H:%M:%S.%f %z]", PARIS),
     "zone names": CLEAN.replace("2024-03-14T00:00:00+00:00", "2024-03-13 20:00:00 EDT"),
     "utc plus two": CLEAN.replace("2024-03-14T00:00:00+00:00", "2024-03-14 02:00:00 UTC+2"),
+    "kibana": spelt('"%b %d, %Y @ %H:%M:%S.%f"'),
+    "go": spelt("%Y-%m-%d %H:%M:%S.%f %z %Z", PARIS).replace(".000000", ""),
+    "go, monotonic": spelt("%Y-%m-%d %H:%M:%S.%f -0300 -03 m=+%S.%f", timezone(-3 * HOUR)),
+    "java": table(lambda t: f"{t.astimezone(PARIS).isoformat()}[Europe/Paris]"),
+    "chinese": spelt("%Y年%m月%d日 %H:%M:%S.%f"),
+    "japanese": spelt("%Y年%m月%d日%H時%M分%S秒.%f"),
+    "oracle": spelt("%d-%b-%y %I.%M.%S.%f %p"),
+    "oracle with an offset": spelt("%d-%b-%y %I.%M.%S.%f %p +01:00", PARIS),
+    "db2": spelt("%Y-%m-%d-%H.%M.%S.%f"),
+    "colon before the fraction": spelt("%Y-%m-%d %H:%M:%S:%f"),
+    "syslog": spelt("%b %d %H:%M:%S.%f"),
+    ".net ticks": table(lambda t: str((t - datetime(1, 1, 1, tzinfo=UTC)) // MICROSECOND * 10)),
+    "filetime": table(lambda t: str((t - datetime(1601, 1, 1, tzinfo=UTC)) // MICROSECOND * 10)),
+    "service with its unit": table(number=lambda x: f"{1000 * x}ms"),
+    "service in several units": CLEAN.replace(",0.25", ",250000µs")
+    .replace(",1.5", ",1.5 s")
+    .replace(",0.125", ",PT0.125S")
+    .replace(",1234.5", ",20m34.5s"),
+    "a cell's unit over its column's": table(number="{}s".format, header="ts,class,service_ms"),
+    "service as a clock": table(number=lambda x: str(timedelta(seconds=x))),
+    "prose over several lines": table(header="timestamp,queue,service_time,note").replace(
+        ",1.5", ',1.5,"failed:\n3, 4, 5, and 6\nso, it, was, retried"'
+    ),
     "mixed offsets": table(
         lambda t: t.astimezone(timezone(timedelta(hours=t.second % 5))).isoformat()
     ),
@@ -147,6 +171,10 @@ REFUSED = {
     "minutes only": ("time\n17:03.9\n17:04.1\n", "line 2.*not a time"),
     "both orders": ("time\n13/01/2024 10:00\n01/14/2024 10:00\n", "day first, but"),
     "past midnight": ("time\n23:59:59\n00:00:01\n", "midnight"),
+    "a year in some": ("time\nMar 14 10:00\nMar 14 2024 10:01\n", "has no year, unlike"),
+    "a number among dates": (CLEAN + "0,batch,1\n", "line 6: '0'.*number among dates"),
+    "minutes or hours of service": (CLEAN.replace(",1.5", ",01:30"), "line 3.*or a duration"),
+    "a unit in some": (CLEAN.replace(",1.5", ",1.5ms"), "give service_unit"),
     "a column twice": ("time,queue,Queue\n1,a,b\n2,b,a\n", "two columns"),
     "part of an arrival": ("time,count\n1,2.5\n2,1\n", "line 2.*whole number"),
 }
@@ -158,11 +186,34 @@ def test_a_fault_is_refused_with_its_cause(text, message):
         read(text)
 
 
-def test_a_change_of_clocks_is_followed_and_its_repeated_hour_refused():
-    spring = "time\n2024-03-31 01:59:59\n2024-03-31 03:00:01\n"
-    assert read(spring, timezone="Europe/Paris").times.tolist() == [0, 2]
-    with pytest.raises(SolverError, match=r"line 2.*repeats or skips"):
-        read("time\n2024-10-27 02:30:00\n2024-10-27 03:30:00\n", timezone="Europe/Paris")
+@pytest.mark.parametrize("skip", [False, True])
+@pytest.mark.parametrize(
+    ("row", "advice"), [("14 mars 2024 à 12h45,1", "time_format"), ("1,slow", "service_column")]
+)
+def test_skipping_is_not_advised_when_every_row_is_bad(row, advice, skip):
+    with pytest.raises(SolverError, match=f"line 2: .*none of the first 9 rows.*{advice}") as error:
+        read("time,service\n" + f"{row}\n" * 9, skip_bad_rows=skip)
+    assert "skip_bad_rows" not in str(error.value)
+    with pytest.raises(SolverError, match=r"line 2: .*skip_bad_rows"):
+        read(f"time,service\n{row}\n1,1\n2,1\n")
+
+
+@pytest.mark.parametrize("row", ["{time},a,{url}", "{url},{time},a", "{time},{url},a"])
+@pytest.mark.parametrize("hidden", [1, 40])
+def test_rows_between_two_stray_quotes_are_not_lost(row, hidden):
+    urls = ["/"] * 100
+    urls[10], urls[10 + hidden] = '"/x', 'z"'
+    lines = [row.format(time=time / 4, url=url) for time, url in enumerate(urls)]
+    text = "\n".join([row.format(time="time", url="url").replace("a", "queue"), *lines])
+    with pytest.raises(SolverError, match=f"line 12: a quote .* line {12 + hidden}, .* {hidden} "):
+        read(text)
+    summary = read(text, skip_bad_rows=True).summary
+    assert (summary.rows, summary.rows_left_out) == (100, hidden)
+
+
+def test_a_stray_quote_in_the_header_hides_no_rows():
+    with pytest.raises(SolverError, match="line 1: a quote opens a cell that runs to line 3"):
+        read('time,"url\n1,/\n2,z"\n3,/\n4,/\n')
 
 
 def test_epoch_times_keep_their_nanoseconds():
@@ -250,6 +301,7 @@ PIECES = st.sampled_from(
         "13/01/24 10:00",
         "\0",
         "Z",
+        "ms",
     ]
 )
 

@@ -13,7 +13,7 @@ FILES = {f"queue{q}": "\n".join([HEADER, *(r for r in ROWS if f",{q}," in r)]) f
 def test_a_log_as_the_body_or_as_files_gives_one_system(live):
     path, want = "/v1/fit/continuous-gps?weight=0.3", fitted("continuous-gps", LOG, weight=0.3)
     assert live.post(path, content=LOG.encode("utf-16")).json() == want
-    for files in (FILES, {"file": LOG}):
+    for files in (FILES, {"file": LOG}, {"queue1": LOG}):
         system = live.post(path, files=files).json()["result"]["system"]
         assert system == want["result"]["system"]
     assert live.post("/v1/continuous-gps/moments", json={"system": system}).status_code == 200
@@ -35,7 +35,10 @@ def test_replay_is_a_job_with_the_librarys_answer(live):
         ("timezone=../x", {"content": LOG}, "timezone", "no zone"),
         ("encoding=hex", {"content": LOG}, "encoding", "no text encoding"),
         ("", {"content": b""}, "log", "empty"),
-        ("", {"files": {"queue1": LOG}}, None, "queue1 and queue2"),
+        ("", {"files": {"queue1": LOG, "other": LOG}}, None, "queue1 and queue2"),
+        ("", {"files": {"queue2": LOG}}, None, "without queue1"),
+        ("start=noon", {"content": LOG}, "start", "not a number"),
+        ("", {"content": f"{LOG}\n1e7,1,0.1"}, "log", f"line {len(ROWS) + 2}: a gap of 116 days"),
         ("", {"files": FILES | {"queue2": f"{HEADER}\n1,2,x"}}, "queue2", "line 2"),
     ],
 )
@@ -43,6 +46,24 @@ def test_bad_input_is_refused_at_once(live, route, query, body, field, cause):
     reply = live.post(f"/v1/{route}/gps?{query}", **body)
     assert (reply.status_code, reply.json()["field"]) == (422, field)
     assert cause in reply.json()["detail"]
+
+
+@pytest.mark.parametrize("route", ["fit", "replay"])
+def test_an_unknown_model_is_answered_with_the_known_ones(live, route):
+    reply = live.post(f"/v1/{route}/foo", content=LOG)
+    assert reply.status_code == 404
+    assert f"/v1/{route}/{{model}}, where the models are " in reply.json()["detail"]
+    assert "continuous-gps" in reply.json()["detail"]
+    assert live.get(f"/v1/{route}/gps").status_code == 405
+
+
+def test_start_and_end_reach_a_replay_and_the_command(live, tmp_path, capsys):
+    outside = sum(not 20 <= float(row.split(",")[0]) < 50 for row in ROWS)
+    job = live.follow(live.post("/v1/replay/continuous-gps?start=20&end=50", content=LOG)).json()
+    (tmp_path / "log").write_text(LOG)
+    assert main(["fit", "gps", str(tmp_path / "log"), "--start", "20", "--end", "50"]) == 0
+    for answer in (job, json.loads(capsys.readouterr().out)):
+        assert answer["result"]["log"]["rows_left_out"] == outside
 
 
 def test_the_commands_answer_as_the_library_does(tmp_path, capsys):
