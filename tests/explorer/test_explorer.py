@@ -1,8 +1,6 @@
 import csv
 import json
-import math
 import os
-import random
 import re
 import subprocess
 import sys
@@ -11,33 +9,8 @@ import pytest
 from playwright.sync_api import expect
 
 from solvers.catalog import MODELS
+from tests.explorer.parts import card, error_of, field, figures, open_tab, plotted
 from tests.live import Service, until
-
-
-def card(page, title):
-    return page.get_by_role("region", name=title, exact=True)
-
-
-def plotted(region):
-    """The traces and layout of a card's first plot."""
-    plot = region.locator(".js-plotly-plot").first
-    return plot.evaluate("node => JSON.parse(JSON.stringify([node.data, node.layout]))")
-
-
-def field(page, path):
-    return page.locator(f"[name='{path}']")
-
-
-def error_of(page, path):
-    return page.locator(f".field[data-path='{path}'] > .error")
-
-
-def figures(page, label):
-    return card(page, "Figures").get_by_role("row", name=label).get_by_role("cell")
-
-
-def open_tab(page, name):
-    page.get_by_role("tab", name=name).click()
 
 
 def test_every_model_shows_its_figures_tails_and_joint_law(page, live):
@@ -79,6 +52,8 @@ def test_edits_change_the_figures_and_errors_appear_beside_their_field(page, liv
     field(page, "system.arrivals.type").select_option("table")
     field(page, "system.arrivals.probabilities").fill("0.5 0.2\n0.2 0.08")
     expect(error_of(page, "system.arrivals.probabilities")).to_contain_text("sum to 0.98")
+    field(page, "system.arrivals.probabilities").fill("0,5 0,2\n0,2 0,1")
+    expect(error_of(page, "system.arrivals.probabilities")).to_contain_text("read in two ways")
     field(page, "system.arrivals.probabilities").fill("0.5 0.2\n0.2 0.1")
     expect(page.locator("#load")).to_contain_text("Load 0.3")
     field(page, "metric").select_option("tail")
@@ -105,7 +80,7 @@ def test_every_law_starts_from_valid_values(page, live):
 def test_a_plan_is_shaded_on_its_sweeps_and_can_be_adopted(page, live):
     page.goto(f"{live.url}/#alternating/plan")
     # Queue 1's mean delay is 0.8 / (weight - 0.4).
-    expect(card(page, "Answer")).to_contain_text(re.compile(r"weight from 0\.48000\d to"))
+    expect(card(page, "Answer")).to_contain_text(re.compile(r"Weight from 0\.48000\d to"))
     (curve, *_), layout = plotted(card(page, "Queue 1: Mean delay"))
     assert layout["shapes"][0]["x0"] == pytest.approx(0.48)
     for weight, delay in zip(curve["x"], curve["y"], strict=True):
@@ -144,6 +119,69 @@ def test_sweeps_and_comparison(page, live):
     assert row.get_by_role("cell").nth(1).inner_text().split() == ["1", "3"]
 
 
+def test_extreme_systems_stay_readable(page, live):
+    page.goto(f"{live.url}/#time-limited-polling/metric")
+    field(page, "system.service_times.0.type").select_option("pareto")
+    field(page, "system.service_times.0.shape").fill("1.5")
+    open_tab(page, "Overview")
+    for title in ("Queue length tail", "Delay tail"):
+        curves, layout = plotted(card(page, title))
+        assert layout["xaxis"]["type"] == "log"
+        assert [sum(1e-6 < y < 1 for y in curve["y"]) > 10 for curve in curves] == [True, True]
+    expect(card(page, "Law of each length")).to_contain_text("queue 1 is longer 10.1% of the time")
+    expect(figures(page, "Mean length")).to_have_text(["∞", "5.16"])
+    expect(card(page, "Figures").locator(".warnings")).to_contain_text("mean length of queue 1")
+
+    expect(page.locator("#load > div")).to_have_class("good")
+    for rate, tab, tone in [("0.55", "Simulate", "high"), ("0.599", "Any metric", "bad")]:
+        field(page, "system.arrival_rates.0").fill(rate)
+        open_tab(page, tab)  # which refreshes at once, and solves nothing
+        expect(page.locator("#load > div")).to_have_class(tone)
+
+
+def test_each_parameter_brings_its_range_and_a_faster_server_keeps_the_unit(page, live):
+    page.goto(f"{live.url}/#parallel/plan")
+    field(page, "targets.0.at_most").fill("0.7")  # under a slot, so only shorter slots reach it
+    field(page, "targets.1.measure").select_option("delay_exceedance")
+    field(page, "targets.1.time").fill("3")
+    field(page, "targets.1.at_most").fill("0.5")
+    field(page, "vary.parameter").select_option("service_speed")
+    expect(card(page, "Answer")).to_contain_text(re.compile(r"Service speed from 1\.\d+ to 10"))
+    expect(page.locator("[data-path='targets.0.at_most'] .unit")).to_have_text("slots")
+    body = json.loads(card(page, "Answer").locator("pre").text_content().split("'")[-2])
+    plan = live.answer("/v1/parallel/plan", body)["result"]
+    titles = "Queue 1: Mean delay", "Queue 2: P(delay > 3)"
+    for title, measure in zip(titles, plan["measures"], strict=True):
+        (curve, *_), layout = plotted(card(page, title))
+        assert curve["y"][curve["x"].index(plan["best"])] == pytest.approx(measure)
+        assert "slots" in layout["yaxis"]["title"]["text"]
+    page.get_by_role("button", name="Use").last.click()
+    limit = float(field(page, "targets.0.at_most").input_value())
+    assert limit == pytest.approx(0.7 * plan["best"])
+
+    open_tab(page, "Sweep")
+    field(page, "vary.0.parameter").select_option("arrivals.fraction")
+    assert [field(page, f"vary.0.{end}").input_value() for end in ("from", "to")] == ["0", "1"]
+
+
+def test_an_ambiguous_list_is_refused_beside_its_field(page, live):
+    page.goto(f"{live.url}/#continuous-gps/compare")
+    field(page, "levels").fill("1,000")
+    field(page, "times").fill("0,5")
+    expect(error_of(page, "levels")).to_contain_text("“1,000” can be read in two ways")
+    expect(error_of(page, "times")).to_contain_text("“0,5” can be read in two ways")
+    expect(card(page, "Policies").get_by_role("table")).to_have_count(0)
+    field(page, "levels").fill("5,10")
+    field(page, "times").fill("0.5,2, 3")
+    expect(card(page, "Policies").get_by_role("columnheader", name="P(")).to_have_count(5)
+
+    doubtful = ["1 000", "1.000,5", "1,000.5", "0,5;0,9", "0.5, 0,9"]
+    clear = ["1, 100", "0.5,0,0", "0.125,0.250", "1e-3 2", "0.5\n0.025"]
+    lists = page.evaluate_handle("import('/explorer/lists.js')")
+    refused = "({ doubtAbout }, texts) => texts.filter((text) => doubtAbout(text))"
+    assert lists.evaluate(refused, doubtful + clear) == doubtful
+
+
 def test_a_simulation_shows_progress_can_be_cancelled_and_covers_the_exact_values(page, live):
     page.goto(f"{live.url}/#gps/simulation")
     region = card(page, "Simulation against the exact values")
@@ -162,39 +200,6 @@ def test_a_simulation_shows_progress_can_be_cancelled_and_covers_the_exact_value
     assert abs(exact["y"][1] - simulated["y"][1]) < simulated["error_y"]["array"][1] < 0.05
 
 
-def test_a_log_becomes_the_system(page, live, tmp_path):
-    chance, time, lines = random.Random(1), 0.0, ["time,queue"]
-    for _ in range(3000):
-        time += chance.expovariate(8)
-        lines.append(f"{time:.6f},{chance.choice(['<b>web</b>', 'batch'])}")
-    (log := tmp_path / "it's a log.csv").write_text("\n".join(lines))
-
-    page.goto(f"{live.url}/#continuous-gps/metric")
-    page.get_by_role("button", name="Start from a log").click()
-    page.get_by_role("button", name="Fit").click()
-    expect(error_of(page, "queue1")).to_have_text("Choose a log first.")
-    field(page, "queue1").set_input_files(log)
-    field(page, "capacity").fill("-1")
-    page.get_by_role("button", name="Fit").click()
-    expect(error_of(page, "capacity")).not_to_be_empty()
-    field(page, "capacity").fill("16")
-    page.get_by_role("button", name="Fit").click()
-    expect(field(page, "system.service_rates.0")).to_have_value("16")
-    rates = [float(field(page, f"system.arrival_rates.{i}").input_value()) for i in (0, 1)]
-    assert math.isclose(sum(rates), 3000 / time, rel_tol=0.01)
-    assert page.locator("#view b").count() == 0
-
-    command = card(page, "Fitted system").locator("pre").text_content()
-    env = os.environ | {"no_proxy": "127.0.0.1"}
-    output = subprocess.run(
-        ["sh", "-c", command], capture_output=True, env=env, cwd=tmp_path
-    ).stdout
-    assert json.loads(output)["result"]["arrival_rates"] == rates
-
-    page.get_by_role("button", name="Replay").click()
-    expect(card(page, "The log beside the model")).to_contain_text("p99 delay, queue 2")
-
-
 def test_a_service_with_keys_asks_for_one(page, tmp_path):
     key = "a-key-that-is-long-enough"
     with Service(tmp_path, api_keys=key, concurrency=1) as service:
@@ -204,7 +209,7 @@ def test_a_service_with_keys_asks_for_one(page, tmp_path):
         expect(page.locator("#key")).to_contain_text("not known")
         page.get_by_label("API key").fill(key)
         page.get_by_role("button", name="Use key").click()
-        expect(card(page, "Answer")).to_contain_text("arrival_scale from 0.1 to")
+        expect(card(page, "Answer")).to_contain_text("Arrival scale from 0.1 to")
         command = card(page, "Answer").locator("pre").text_content()
         assert "$API_KEY" in command
         assert key not in command

@@ -2,6 +2,8 @@
 //
 // A call is {path, body} for JSON, or {path, query, files} for logs.
 
+import { leaves } from "./numbers.js";
+
 const KEY = "coupled-queues-key";
 const LONGEST_INLINE_BODY = 4000;
 
@@ -17,6 +19,15 @@ export class Problem extends Error {
     const whole = { field: details.field, message: details.detail };
     this.faults = details.errors?.length ? details.errors : [whole];
   }
+}
+
+/** Refuses the values of a call if one is `{typed, doubt}`, which a form could not read. */
+export function checked(values) {
+  const errors = [...leaves(values)]
+    .filter(([path]) => path.endsWith(".doubt"))
+    .map(([path, message]) => ({ field: path.replace(/\.doubt$/, ""), message }));
+  if (errors.length) throw new Problem({ detail: errors[0].message, errors });
+  return values;
 }
 
 // Relative to the page, so that the service may sit under a prefix of a proxy.

@@ -5,6 +5,7 @@ import { button, div, element, span } from "./dom.js";
 import { showErrors } from "./form.js";
 import { digitsOf, shown, titled } from "./numbers.js";
 import { release } from "./plots.js";
+import { sentences } from "./warnings.js";
 
 export const panel = (title, ...children) =>
   element("section", { className: "card wide" }, element("h2", {}, title), ...children);
@@ -12,9 +13,13 @@ export const panel = (title, ...children) =>
 export class Card {
   #controller = new AbortController();
 
-  /** `unshown` matches the fields that the card leaves out, whose warnings would only puzzle. */
-  constructor(title, { wide = false, hidden = false, unshown = /^decay_rate/ } = {}) {
-    this.unshown = unshown;
+  /**
+   * `unshown` tells the warnings about what the card leaves out, which would only puzzle. A `raw`
+   * card shows JSON, so its warnings keep their paths.
+   */
+  constructor(title, { wide = false, hidden = false, raw = false, unshown = () => false } = {}) {
+    Object.assign(this, { raw, unshown });
+    this.heading = element("h2", {}, title);
     this.badge = span("badge");
     this.command = element("pre");
     const copy = button("Copy", () => {
@@ -39,9 +44,13 @@ export class Card {
     this.node = element(
       "section",
       { className: wide ? "card wide" : "card", hidden, "aria-label": title },
-      element("header", {}, element("h2", {}, title), this.badge, toggle),
+      element("header", {}, this.heading, this.badge, toggle),
       ...[request, this.running, this.problem, this.body, this.warnings],
     );
+  }
+
+  retitle(title) {
+    this.heading.textContent = this.node.ariaLabel = title;
   }
 
   /** Drops the work in hand, and cancels its job. */
@@ -79,7 +88,7 @@ export class Card {
     const ask = async (call, { aside = false, ...options } = {}) => {
       if (!aside) this.command.textContent = curl(call);
       const answer = await post(call, { signal, onProgress, ...options });
-      if (!aside) this.#describe(answer);
+      if (!aside) this.#describe(answer, call);
       return answer;
     };
     try {
@@ -93,7 +102,7 @@ export class Card {
     }
   }
 
-  #describe(answer) {
+  #describe(answer, { path }) {
     const { method, relative_error: error, result, warnings } = answer;
     const sampled = method === "replications" || "half_width" in result;
     const accuracy = sampled
@@ -106,12 +115,12 @@ export class Card {
       "rough",
       warnings.some((one) => one.code === "tolerance-not-met"),
     );
-    const messages = new Set(
-      warnings.filter((one) => !this.unshown.test(one.field)).map((one) => one.message),
-    );
-    this.warnings.replaceChildren(
-      ...[...messages].map((one) => element("li", {}, one.replaceAll("`", ""))),
-    );
+    const relevant = warnings.filter((one) => !/^decay_rate/.test(one.field) && !this.unshown(one));
+    const metric = "diagnostics" in result ? undefined : path.split("/").pop();
+    const lines = this.raw
+      ? new Set(warnings.map((one) => one.message.replaceAll("`", "")))
+      : sentences(relevant, metric);
+    this.warnings.replaceChildren(...[...lines].map((one) => element("li", {}, one)));
   }
 
   #clear() {

@@ -2,8 +2,9 @@
 // which is how the service's errors find their place.
 
 import { initial, resolved, variants, without } from "./contract.js";
-import { button, div, element } from "./dom.js";
+import { button, div, element, span } from "./dom.js";
 import * as inputs from "./inputs.js";
+import { parameterName } from "./names.js";
 import { titled } from "./numbers.js";
 
 const PAIR_LABELS = { bounds: ["From", "To"] };
@@ -14,15 +15,31 @@ const ARGUMENTS = {
   quantile: ["delay_quantile", 0.99],
 };
 const LABELS = { minimize: "Cost to minimize", fraction: "Fraction to queue 1", n: "Trials (n)" };
+const unitReaders = new WeakMap();
 let serial = 0;
 
 const isNumber = (schema) => ["number", "integer"].includes(resolved(schema).type);
+const isWhole = (schema) => resolved(schema).type === "integer";
 const joined = (path, step) => (path ? `${path}.${step}` : String(step));
 
-/** `settings`: the `path` of the value, `onChange`, and `choices`, lists by field name. */
+/**
+ * `settings`: the `path` of the value; `onChange`; `choices`, lists by field name;
+ * `units(name, holder)`; and `onParameter(holder, added)`, to reset the fields beside a `parameter`.
+ */
 export function form(schema, value, settings) {
   const { path = "", ...shared } = settings;
   return field(schema, { value }, "value", { path, required: true, ...shared });
+}
+
+function unitLabel(read) {
+  const label = span("unit", read());
+  unitReaders.set(label, read);
+  return label;
+}
+
+/** Brings the labels' units up to date, without redrawing a form that is being typed in. */
+export function showUnits() {
+  for (const one of document.querySelectorAll(".unit")) one.textContent = unitReaders.get(one)();
 }
 
 function field(schema, holder, key, place) {
@@ -37,7 +54,8 @@ function field(schema, holder, key, place) {
     const label = { className: "label", title, htmlFor: single ? id : undefined };
     if (single) Object.assign(input, { id, name: place.path });
     if (single) input.setAttribute("aria-describedby", `${id}-error`);
-    const caption = place.label ? [element(single ? "label" : "span", label, place.label)] : [];
+    const words = [place.label, unitLabel(() => place.units?.(key, holder) ?? "")];
+    const caption = place.label ? [element(single ? "label" : "span", label, words)] : [];
     box.replaceChildren(
       ...caption,
       control,
@@ -56,7 +74,10 @@ function controlFor(schema, holder, key, place) {
     place.edited?.();
     place.onChange();
   };
-  if (place.choices?.[key]) return inputs.choice(place.choices[key], value, set, String);
+  if (place.choices?.[key]) {
+    const name = key === "parameter" ? parameterName : String;
+    return inputs.choice(place.choices[key], value, set, name);
+  }
   if (schema.discriminator) return union(schema, holder, key, place);
   if (schema.properties) return div("fields", members(schema, (holder[key] ??= {}), place));
   if (schema.prefixItems) return pair(schema, holder, key, place);
@@ -72,14 +93,18 @@ function controlFor(schema, holder, key, place) {
   }
   const item = resolved(schema.items ?? {});
   if (item.properties) return rows(schema, (holder[key] ??= []), place);
-  if (isNumber(item) || item.type === "string") return inputs.list(schema, value, set);
+  if (item.type === "string") return inputs.names(value, set);
+  if (isNumber(item)) return inputs.list(schema, value, set, isWhole(item));
   const inner = item.items ?? item.prefixItems?.[0];
-  return inner && isNumber(inner) ? inputs.matrix(value, set) : inputs.json(value, set);
+  if (inner && isNumber(inner)) return inputs.matrix(value, set, isWhole(inner));
+  return inputs.json(value, set);
 }
 
 const inside = (place, step, own) => ({
   onChange: place.onChange,
   choices: place.choices,
+  units: place.units,
+  onParameter: place.onParameter,
   path: joined(place.path, step),
   required: true,
   ...own,
@@ -98,7 +123,10 @@ function members(schema, value, place) {
   return names.map((name) => {
     const label = LABELS[name] ?? titled(name);
     const required = schema.required?.includes(name) ?? false;
-    const edited = name === "measure" ? () => refocused(place, name) : undefined;
+    const edited = () => {
+      if (name === "parameter") place.onParameter?.(value);
+      if (name === "parameter" || name === "measure") refocused(place, name);
+    };
     return field(
       schema.properties[name],
       value,
@@ -154,7 +182,10 @@ function rows(schema, value, place) {
           "quiet",
         ),
     );
-  const add = edit(() => value.push(initial(schema.items)));
+  const add = edit(() => {
+    value.push(initial(schema.items));
+    if ("parameter" in value.at(-1)) place.onParameter?.(value.at(-1), true);
+  });
   const room = value.length < (schema.maxItems ?? Infinity);
   return div("rows", value.map(row), room && button("+ Add", add, "quiet"));
 }
@@ -176,7 +207,8 @@ export function showErrors(problem) {
     if (!box) continue;
     const rest = path.slice(box.dataset.path.length + 1);
     box.classList.add("invalid");
-    box.lastChild.textContent = rest ? `${rest}: ${message}` : message;
+    const where = /^\d+$/.test(rest) ? `Entry ${Number(rest) + 1}` : rest;
+    box.lastChild.textContent = where ? `${where}: ${message}` : message;
     box.querySelector(":scope > :is(input, select, textarea)")?.setAttribute("aria-invalid", true);
     const fold = box.closest("details");
     if (fold) fold.open = true;

@@ -1,22 +1,14 @@
-// The controls at the leaves of a form. What is not a number goes to the service as text, which
-// then says what is wrong with it.
+// The controls at the leaves of a form.
 
 import { div, element } from "./dom.js";
+import { doubtAbout, parsed, parsedList } from "./lists.js";
 import { titled } from "./numbers.js";
 
-const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
-
-function parsed(text) {
-  text = text.trim();
-  if (!text) return undefined;
-  return NUMBER.test(text) && Number.isFinite(Number(text)) ? Number(text) : text;
-}
-
-const parsedList = (text) =>
-  text
-    .split(/[\s,;]+/)
-    .filter(Boolean)
-    .map(parsed);
+/** A reader that keeps an ambiguous text as it is, with the doubt that no call gets past. */
+const unlessAmbiguous = (read, whole) => (typed) => {
+  const doubt = doubtAbout(typed, whole);
+  return doubt ? { typed, doubt } : read(typed);
+};
 
 function textual(tag, text, read, set, properties = {}) {
   const oninput = ({ target }) => set(target.value.trim() ? read(target.value) : undefined);
@@ -55,18 +47,21 @@ export const text = (value, set) => textual("input", value ?? "", (typed) => typ
 export const checkbox = (value, set) =>
   element("input", { type: "checkbox", checked: value, onchange: (e) => set(e.target.checked) });
 
-export function list(schema, value, set) {
+export function list(schema, value, set, whole) {
   const long = value?.length > 8;
-  const written = (value ?? []).join(long ? "\n" : ", ");
+  const written = value?.typed ?? (value ?? []).join(long ? "\n" : ", ");
   const properties = long ? { rows: 4 } : { placeholder: schema.default?.join(", ") ?? "" };
-  return textual(long ? "textarea" : "input", written, parsedList, set, properties);
+  const read = unlessAmbiguous(parsedList, whole);
+  return textual(long ? "textarea" : "input", written, read, set, properties);
 }
 
-export function matrix(value, set) {
-  const read = (typed) => typed.trim().split("\n").map(parsedList);
-  return textual("textarea", (value ?? []).map((row) => row.join(", ")).join("\n"), read, set, {
-    rows: 4,
-  });
+export const names = (value, set) =>
+  textual("input", (value ?? []).join(", "), (typed) => typed.trim().split(/\s*,\s*/), set);
+
+export function matrix(value, set, whole) {
+  const read = unlessAmbiguous((typed) => typed.trim().split("\n").map(parsedList), whole);
+  const written = value?.typed ?? (value ?? []).map((row) => row.join(", ")).join("\n");
+  return textual("textarea", written, read, set, { rows: 4 });
 }
 
 export function json(value, set) {

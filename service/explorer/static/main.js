@@ -3,8 +3,8 @@
 import { events, get, hasKey, post, Problem, setKey } from "./api.js";
 import { loadContract } from "./contract.js";
 import { debounced, div, element, span } from "./dom.js";
-import { clearErrors, form, showErrors } from "./form.js";
-import { shown, titled } from "./numbers.js";
+import { clearErrors, form, showErrors, showUnits } from "./form.js";
+import { inward, shown, titled } from "./numbers.js";
 import { Session } from "./session.js";
 import { compareView } from "./views/compare.js";
 import { logView } from "./views/log.js";
@@ -25,6 +25,9 @@ const VIEWS = {
   log: ["From a log", logView],
   metric: ["Any metric", metricView],
 };
+
+// Delays grow as 1 / (1 - load), so a load is alarming well before it is unstable.
+const [HIGH_LOAD, CRITICAL_LOAD] = [0.9, 0.98];
 
 const byId = (id) => document.getElementById(id);
 const opened = new Map();
@@ -48,12 +51,17 @@ async function showLoad() {
   const { signal } = (loadCheck = new AbortController());
   try {
     const { result } = await post(session.call("stability"), { signal });
+    session.load = result.load;
     const room = result.headroom && `traffic can grow ${shown(100 * (result.headroom - 1), 3)}%`;
     const bar = element("div");
     bar.style.width = `${100 * Math.min(result.load ?? 1, 1)}%`;
-    const load = element("strong", {}, `Load ${shown(result.load ?? "infinite")}`);
+    const critical = !result.stable || result.load >= CRITICAL_LOAD;
+    // A stable load is never rounded up to 1.
+    const figure = result.stable && result.load > 0.9999 ? inward(result.load, -1) : result.load;
+    const load = element("strong", {}, `Load ${shown(figure ?? "infinite")}`);
     const verdict = element("p", {}, load, span("note", result.stable ? room : "unstable"));
-    byId("load").replaceChildren(div(result.stable ? "good" : "bad", verdict, div("meter", bar)));
+    const tone = critical ? "bad" : result.load >= HIGH_LOAD ? "high" : "good";
+    byId("load").replaceChildren(div(tone, verdict, div("meter", bar)));
   } catch (error) {
     if (signal.aborted) return;
     if (!(error instanceof Problem)) throw error;
@@ -66,9 +74,16 @@ function refresh() {
   clearErrors();
   showLoad();
   view.refresh();
+  showUnits();
 }
 
 const refreshSoon = debounced(refresh);
+
+function slotNote({ slotLength, slotsPerSlot }) {
+  if (slotLength) return `Time is in slots of ${shown(slotLength)} seconds.`;
+  if (slotsPerSlot === 1) return "";
+  return `At the adopted speed, a slot lasts ${shown(1 / slotsPerSlot)} of the original one.`;
+}
 
 function drawSystem() {
   const doubts = session.fit?.warnings.length;
@@ -79,7 +94,8 @@ function drawSystem() {
   );
   byId("origin").replaceChildren("Fitted to a log, with ", link, ".");
   byId("origin").hidden = !doubts;
-  const settings = { path: "system", onChange: refreshSoon };
+  byId("slot").textContent = slotNote(session);
+  const settings = { path: "system", onChange: refreshSoon, units: session.units };
   byId("system").replaceChildren(form(session.systemSchema, session.system, settings));
 }
 
@@ -149,6 +165,6 @@ byId("key").onsubmit = (event) => {
   start();
 };
 byId("model").onchange = ({ target }) => go(target.value);
-byId("use-example").onclick = () => session.replace(session.model.example, null);
+byId("use-example").onclick = () => session.start(session.model.example);
 byId("use-log").onclick = () => go(undefined, "log");
 start();

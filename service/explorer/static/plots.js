@@ -1,6 +1,7 @@
 // Plots in one style. Plotly reads markup in labels, so none of them comes from a user.
 
 import { div } from "./dom.js";
+import { shown } from "./numbers.js";
 
 export const COLORS = ["#2563eb", "#d9690a", "#0f8f83", "#8b5cf6", "#64748b", "#be185d"];
 const AXIS = {
@@ -9,6 +10,7 @@ const AXIS = {
   zeroline: false,
   automargin: true,
   exponentformat: "power",
+  minexponent: 6,
 };
 const SHADES = [
   [0, "#f6f9ff"],
@@ -19,7 +21,21 @@ const SHADES = [
 
 export const axis = (text, more = {}) => ({ ...AXIS, title: { text, standoff: 8 }, ...more });
 export const logAxis = (text, more = {}) =>
-  axis(text, { type: "log", tickfont: { size: 10.5 }, ...more });
+  axis(text, { type: "log", tickfont: { size: 10.5 }, minexponent: 3, ...more });
+
+/** Plotly labels a log axis between its decades with a bare 2 and 5, so the ticks are set here. */
+function ticked(own, values) {
+  if (own?.type !== "log" || own.dtick || own.tickvals) return own;
+  const powers = own.range ?? values.filter((one) => one > 0).map(Math.log10);
+  const [low, high] = [Math.min(...powers), Math.max(...powers)];
+  if (high - low > 3) return { ...own, dtick: Math.ceil((high - low) / 8) };
+  // Over so short a range Plotly's ticks are evenly spaced, and written in full.
+  if (!(high - low > 0.7)) return { ...own, minorloglabels: "complete" };
+  const tickvals = [0, 1, 2, 3, 4].flatMap((k) =>
+    [1, 2, 5].map((digit) => digit * 10 ** (Math.floor(low) + k)),
+  );
+  return { ...own, tickvals, ticktext: tickvals.map((one) => shown(one)), tickfont: undefined };
+}
 
 export function plot(traces, layout, tall = false) {
   const node = div(tall ? "plot tall" : "plot");
@@ -29,13 +45,15 @@ export function plot(traces, layout, tall = false) {
     legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom" },
     hovermode: "closest",
   };
+  const along = (name) => traces.flatMap((trace) => trace[name] ?? []);
+  const axes = { xaxis: ticked(layout.xaxis, along("x")), yaxis: ticked(layout.yaxis, along("y")) };
   // Plotly measures its element, which is in the page once the caller has finished.
   queueMicrotask(() => {
     if (!node.isConnected) return;
     Plotly.newPlot(
       node,
       traces,
-      { ...style, ...layout },
+      { ...style, ...layout, ...axes },
       { displayModeBar: false, responsive: true },
     );
   });

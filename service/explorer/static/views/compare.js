@@ -4,7 +4,8 @@ import { Card, panel } from "../card.js";
 import { div, facts, note, span, table } from "../dom.js";
 import { form } from "../form.js";
 import { shown, titled } from "../numbers.js";
-import { axis, COLORS, plot } from "../plots.js";
+import { axis, COLORS, logAxis, plot } from "../plots.js";
+import { sentences } from "../warnings.js";
 import { measureName } from "./figures.js";
 
 function policyName({ policy, capacity }) {
@@ -28,10 +29,32 @@ function columns({ levels = [], times = [], quantiles = [] }) {
   ];
 }
 
+/** Bars lie flat, so that the policies' names can be read. */
+function delayPlot(rows, unit) {
+  const bars = [0, 1].map((i) => ({
+    type: "bar",
+    orientation: "h",
+    name: `Queue ${i + 1}`,
+    x: rows.map((one) => one.mean_delay[i]),
+    y: rows.map(policyName),
+    text: rows.map((one) => shown(one.mean_delay[i], 4)),
+    textposition: "outside",
+    constraintext: "none",
+    cliponaxis: false,
+    marker: { color: COLORS[i] },
+  }));
+  const delays = bars.flatMap((one) => one.x).filter((one) => one > 0);
+  const steep = Math.max(...delays) > 100 * Math.min(...delays);
+  const xaxis = (steep ? logAxis : axis)(`Mean delay (${unit})`);
+  const yaxis = axis("", { autorange: "reversed", ticklabelstandoff: 8 });
+  return plot(bars, { bargap: 0.3, xaxis, yaxis }, rows.length > 4);
+}
+
 export function compareView(session, onChange) {
   const options = session.example("compare");
   const editor = form(session.optionsSchema("compare", "method", "tolerance"), options, {
     onChange,
+    units: session.units,
   });
   const card = new Card("Policies", { wide: true });
 
@@ -57,22 +80,15 @@ export function compareView(session, onChange) {
           ]),
     ];
     const solved = rows.filter((one) => one.status === "ok");
-    const bars = [0, 1].map((i) => ({
-      type: "bar",
-      name: `Queue ${i + 1}`,
-      x: solved.map(policyName),
-      y: solved.map((one) => one.mean_delay[i]),
-      marker: { color: COLORS[i] },
-    }));
     const remarks = rows.flatMap((one) =>
-      [...one.assumptions, ...one.warnings.map(({ message }) => message)].map(
+      [...one.assumptions, ...sentences(one.warnings)].map(
         (text) => `${policyName(one)}: ${text}.`,
       ),
     );
     card.show(
-      solved.length &&
-        plot(bars, { bargap: 0.45, xaxis: axis(""), yaxis: axis(`Mean delay (${session.unit})`) }),
+      solved.length && delayPlot(solved, session.unit),
       table(["Policy", "Load", ...figures.map(([heading]) => heading)], rows.map(row)),
+      note(`Delays are in ${session.unit}.`),
       remarks.length && [note("Carrying the traffic over assumes:"), facts(remarks)],
     );
   }

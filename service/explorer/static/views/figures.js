@@ -27,4 +27,11 @@ export function measureName({ measure, level, time, quantile }) {
   return measure === "delay_quantile" ? `${percentile(quantile)} delay` : titled(measure);
 }
 
+export const isDelay = ({ measure }) => measure === "mean_delay" || measure === "delay_quantile";
+
+export function measureWithUnit(target, unit) {
+  if (target.measure === "delay_exceedance") return `P(delay > ${target.time} ${unit})`;
+  return isDelay(target) ? `${measureName(target)} (${unit})` : measureName(target);
+}
+
 export const percentile = (quantile) => `p${Number((100 * quantile).toPrecision(12))}`;

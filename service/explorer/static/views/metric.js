@@ -18,13 +18,14 @@ export function metricView(session) {
     .filter((one) => !WITH_VIEWS.includes(one));
   const chosen = { metric: "moments" };
   const editor = div("");
-  const card = new Card("Result", { wide: true, hidden: true, unshown: /^$/ });
+  const card = new Card("Result", { wide: true, hidden: true, raw: true });
   let options;
 
   function drawForm() {
     card.hide();
     options = session.example(chosen.metric);
-    const fields = form(session.optionsSchema(chosen.metric), options, { onChange() {} });
+    const settings = { onChange() {}, units: session.units };
+    const fields = form(session.optionsSchema(chosen.metric), options, settings);
     editor.replaceChildren(fields, note(`${session.metric(chosen.metric).summary}.`));
   }
 

@@ -3,9 +3,13 @@
 import { Card, panel } from "../card.js";
 import { button, div, element, note, queueName, span, table } from "../dom.js";
 import { form } from "../form.js";
+import { parameterName } from "../names.js";
 import { inward, shown, spaced } from "../numbers.js";
 import { axis, band, COLORS, line, logAxis, plot } from "../plots.js";
-import { measureName } from "./figures.js";
+import { rangeOf } from "../ranges.js";
+import { same } from "../session.js";
+import { isDelay, measureName, measureWithUnit } from "./figures.js";
+import { parameterTitle, sweptRows } from "./swept.js";
 
 const SWEEP_POINTS = 25;
 const LIMITS = {
@@ -27,11 +31,15 @@ function source({ measure, level, time, quantile }) {
 }
 
 /** The part of the bounds that is worth a look, with the answer's own values among the points. */
-function sweptValues({ parameter, bounds }, { intervals, nearest }) {
-  const marked = nearest ? [nearest.value] : intervals.flat();
+function sweptValues({ parameter, bounds }, { intervals, nearest, ends: limits, best }) {
+  let marked = nearest ? [nearest.value] : intervals.flat();
+  // Where more only helps, the far bound would squeeze the edge that matters into a corner.
+  const open = marked.length === 2 && limits[1].limited_by === "bounds" && marked[0] > bounds[0];
+  const top = open && parameter !== "weight" ? Math.min(bounds[1], 3 * best) : bounds[1];
+  marked = marked.map((x) => Math.min(x, top));
   const [low, high] = [marked[0], marked.at(-1)];
   const margin = nearest ? Math.max(low, 1) : Math.max(1.5 * (high - low), 0.15 * high);
-  const ends = [Math.max(bounds[0], low - margin), Math.min(bounds[1], high + margin)];
+  const ends = [Math.max(bounds[0], low - margin), Math.min(top, high + margin)];
   const values = spaced(...ends, SWEEP_POINTS, { whole: parameter.endsWith(".n") });
   return [...new Set([...values, ...marked])].sort((a, b) => a - b);
 }
@@ -41,20 +49,51 @@ function written([low, high]) {
   return [inward(low, 1, digits), inward(high, -1, digits)];
 }
 
+/** Keeps the meaning of the targets and costs when each slot becomes `slots` shorter ones. */
+function rescale({ targets = [], minimize = [] }, slots) {
+  const times = (value, factor) => Number((value * factor).toPrecision(9));
+  for (const one of [...targets, ...minimize]) {
+    if ("time" in one) one.time = Math.floor(times(one.time, slots));
+  }
+  for (const one of targets.filter(isDelay)) one.at_most = times(one.at_most, slots);
+  for (const one of minimize.filter(isDelay)) one.weight = times(one.weight ?? 1, 1 / slots);
+}
+
 export function planView(session, onChange) {
   const options = session.example("plan");
   const editor = div("");
   const answerCard = new Card("Answer", { wide: true });
   const charts = div("contents");
   let chartCards = [];
-  let parameters;
+  let drawn = { fit: null };
+  let suggested = [...options.vary.bounds];
+
+  function onParameter(vary) {
+    suggested = rangeOf(session, vary.parameter, true);
+    vary.bounds = [...suggested];
+  }
 
   function drawForm() {
-    if (String(parameters) === String(session.parameters)) return;
-    parameters = session.parameters;
-    if (!parameters.includes(options.vary.parameter)) options.vary.parameter = parameters[0];
+    const { parameters, fit, slotsPerSlot, units } = session;
+    const refitted = fit !== drawn.fit;
+    if (same(parameters, drawn.parameters) && slotsPerSlot === drawn.slotsPerSlot && !refitted)
+      return;
+    drawn = { parameters, fit, slotsPerSlot };
+    const { vary } = options;
+    const gone = !parameters.includes(vary.parameter);
+    if (gone) vary.parameter = parameters[0];
+    // A log has its own scale of time, but bounds that were typed stay.
+    if (gone || (refitted && same(vary.bounds, suggested))) onParameter(vary);
     const schema = session.optionsSchema("plan", "method", "tolerance");
-    editor.replaceChildren(form(schema, options, { onChange, choices: { parameter: parameters } }));
+    const settings = { onChange, onParameter, units, choices: { parameter: parameters } };
+    editor.replaceChildren(form(schema, options, settings));
+  }
+
+  function adopt(result) {
+    // A second click must not shorten the slots again.
+    answerCard.show();
+    if (result.slots_per_slot !== 1) rescale(options, result.slots_per_slot);
+    session.adopt(result);
   }
 
   const isShared = (target) => session.sharesDelay && target.measure.includes("delay");
@@ -63,7 +102,7 @@ export function planView(session, onChange) {
     span(
       "",
       isShared(target) ? owner(target) : queueName(target.queue - 1),
-      `: ${measureName(target)}`,
+      `: ${measureWithUnit(target, session.unit)}`,
     );
 
   function feasible({ vary, targets = [] }, result) {
@@ -94,10 +133,14 @@ export function planView(session, onChange) {
         "verdict",
         div(
           "",
-          element("strong", { className: "good" }, `${vary.parameter} from ${range}`),
+          element(
+            "strong",
+            { className: "good" },
+            `${parameterName(vary.parameter)} from ${range}`,
+          ),
           note(`The low end is set by ${low}, the high end by ${high}.${cost}`),
         ),
-        button(`Use ${best}`, () => session.replace(result.system), "primary"),
+        button(`Use ${best}`, () => adopt(result), "primary"),
       ),
       targets.length && table(["Target", "At most", ...at], targets.map(row)),
     ];
@@ -116,7 +159,7 @@ export function planView(session, onChange) {
         element(
           "strong",
           { className: "bad" },
-          `No ${vary.parameter} within the bounds meets every target`,
+          `No ${parameterName(vary.parameter).toLowerCase()} within the bounds meets every target`,
         ),
       ),
       table(
@@ -130,9 +173,8 @@ export function planView(session, onChange) {
     const [metric, own, field] = source(target);
     const { parameter } = vary;
     const values = sweptValues(vary, result);
-    const { rows } = (
-      await ask(session.call("sweep", { metric, ...own, vary: [{ parameter, values }] }))
-    ).result;
+    const call = session.call("sweep", { metric, ...own, vary: [{ parameter, values }] });
+    const rows = await sweptRows(ask, call);
     const pick = (value) => [isShared(target) ? value : value[target.queue - 1]].flat()[0];
     const y = rows.map((row) => row.result && pick(row.result[field]));
     const limit = target.at_most;
@@ -153,15 +195,21 @@ export function planView(session, onChange) {
     );
     const seen = [limit, ...y].filter((one) => one > 0);
     const [least, most] = [Math.min(...seen), Math.max(...seen)];
+    const title = measureWithUnit(target, session.unit);
     const yaxis = target.measure.includes("exceedance")
-      ? logAxis(measureName(target), {
+      ? logAxis(title, {
           range: [Math.max(least, limit * 1e-5) / 2, 2 * most].map(Math.log10),
-          nticks: 7,
         })
-      : axis(measureName(target), {
+      : axis(title, {
           range: [0, 1.08 * Math.min(most, Math.max(4 * limit, 3 * least))],
         });
-    card.show(plot(traces, { shapes, xaxis: axis(parameter, { range: ends }), yaxis }));
+    card.show(
+      plot(traces, {
+        shapes,
+        xaxis: axis(parameterTitle(session, parameter), { range: ends }),
+        yaxis,
+      }),
+    );
   }
 
   function dropCharts() {
@@ -177,6 +225,7 @@ export function planView(session, onChange) {
     chartCards = call.body.targets.map((target) => {
       const card = new Card(`${owner(target)}: ${measureName(target)}`, {
         wide: call.body.targets.length === 1,
+        unshown: ({ code }) => code === "slots-rescaled",
       });
       charts.append(card.node);
       card.run((askSweep) => drawChart(card, askSweep, call.body, target, result));

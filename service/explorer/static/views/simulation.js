@@ -4,9 +4,10 @@ import { Problem } from "../api.js";
 import { Card, panel } from "../card.js";
 import { button, div, note, span, table } from "../dom.js";
 import { clearErrors, form } from "../form.js";
-import { shown, spaced } from "../numbers.js";
-import { axis, COLORS, line, logAxis, plot, whiskers } from "../plots.js";
+import { shown } from "../numbers.js";
+import { COLORS, line, logAxis, plot, whiskers } from "../plots.js";
 import { singleFigures } from "./figures.js";
+import { tailScale } from "./tails.js";
 
 /** The exact result, or null where there is none to hold the simulation against. */
 async function exact(ask, call) {
@@ -29,7 +30,7 @@ function intervals(result, moments) {
   return table(["", "Simulated", "Exact", "Covered"], singleFigures(result).map(row));
 }
 
-function tails(levels, result, tail) {
+function tails({ x: levels, placed, xaxis }, result, tail) {
   const traces = [0, 1].flatMap((i) => [
     ...(tail
       ? [
@@ -48,7 +49,7 @@ function tails(levels, result, tail) {
     ),
   ]);
   const yaxis = logAxis("P(length > n)", { range: [-5.3, 0.1], dtick: 1 });
-  return plot(traces, { xaxis: axis("n (customers)"), yaxis }, true);
+  return plot(traces.map(placed), { xaxis, yaxis }, true);
 }
 
 export function simulationView(session) {
@@ -68,14 +69,16 @@ export function simulationView(session) {
     clearErrors();
     card.show();
     simulated = JSON.stringify(session.system);
-    const far = await exact(ask, session.call("tail", { quantiles: [0.9999] }));
-    const levels = spaced(0, Math.max(3, ...(far?.quantiles.flat() ?? [30])), 16, { whole: true });
+    const far = await exact(ask, session.call("tail", { quantiles: [0.99, 0.9999] }));
+    const grid = { whole: true, points: 16 };
+    const across = tailScale(far?.quantiles ?? [[15, 30]], "n (customers)", grid);
+    const levels = across.x;
     const moments = await exact(ask, session.call("moments"));
     const tail = await exact(ask, session.call("tail", { levels }));
     const { result } = await ask(session.call("simulation", { ...options, levels }));
     const run = `${result.steps.toLocaleString("en")} steps in ${result.replications} replications.`;
     card.show(
-      div("cards", div("", intervals(result, moments)), tails(levels, result, tail)),
+      div("cards", div("", intervals(result, moments)), tails(across, result, tail)),
       note(
         `${run} Each interval holds the true value with probability ${result.confidence}, so a few miss.`,
       ),

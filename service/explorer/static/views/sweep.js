@@ -5,8 +5,11 @@ import { Card, panel } from "../card.js";
 import { button, div, download, element, note } from "../dom.js";
 import { form } from "../form.js";
 import { choice } from "../inputs.js";
+import { capitalized, figureName } from "../names.js";
 import { leaves, spaced } from "../numbers.js";
 import { axis, band, COLORS, heatMap, line, logAxis, plot } from "../plots.js";
+import { rangeOf } from "../ranges.js";
+import { parameterTitle, sweptRows } from "./swept.js";
 
 const NUMBER = { type: "number" };
 const MAX_POINTS = 200;
@@ -25,9 +28,10 @@ function axisValues({ parameter, from, to, points }, index) {
   return { parameter, values: spaced(from, to, points, { whole: parameter.endsWith(".n") }) };
 }
 
-function curves([{ parameter, values }], rows, numbers, paths, field) {
+function curves([{ title, values }], rows, numbers, paths, field, label) {
   const traces = paths.slice(0, MAX_CURVES).map((path, i) => {
-    const name = paths.length === 2 && path.startsWith(`${field}.${i}`) ? `Queue ${i + 1}` : path;
+    const paired = paths.length === 2 && path.startsWith(`${field}.${i}`);
+    const name = paired ? `Queue ${i + 1}` : label(path);
     return line(
       name,
       values,
@@ -41,8 +45,8 @@ function curves([{ parameter, values }], rows, numbers, paths, field) {
   const shapes = values.flatMap((x, i) =>
     rows[i].result ? [] : [band(x - half, x + half, "#fbe9e9")],
   );
-  const xaxis = axis(parameter, { range: [values[0], values.at(-1)] });
-  return plot(traces, { shapes, xaxis, yaxis: (steep ? logAxis : axis)(field) }, true);
+  const xaxis = axis(title, { range: [values[0], values.at(-1)] });
+  return plot(traces, { shapes, xaxis, yaxis: (steep ? logAxis : axis)(label(field)) }, true);
 }
 
 function map([first, second], numbers, path) {
@@ -51,7 +55,7 @@ function map([first, second], numbers, path) {
   );
   return plot(
     [heatMap(first.values, second.values, z)],
-    { xaxis: axis(first.parameter), yaxis: axis(second.parameter) },
+    { xaxis: axis(first.title), yaxis: axis(second.title) },
     true,
   );
 }
@@ -69,11 +73,21 @@ export function sweepView(session, onChange) {
   let drawn = {};
   let options, chosen;
 
+  function onParameter(one, added) {
+    const taken = grid.vary.filter((other) => other !== one).map((other) => other.parameter);
+    if (added && taken.includes(one.parameter)) {
+      one.parameter = session.parameters.findLast((other) => !taken.includes(other));
+    }
+    [one.from, one.to] = rangeOf(session, one.parameter, false);
+  }
+
   function drawForms() {
-    const { parameters } = session;
+    const { parameters, units } = session;
     if (String(parameters) !== drawn.parameters) {
-      for (const one of grid.vary)
-        if (!parameters.includes(one.parameter)) one.parameter = parameters[0];
+      for (const one of grid.vary.filter(({ parameter }) => !parameters.includes(parameter))) {
+        one.parameter = parameters[0];
+        onParameter(one);
+      }
       const properties = {
         parameter: { enum: parameters.toReversed() },
         from: NUMBER,
@@ -87,20 +101,24 @@ export function sweepView(session, onChange) {
       };
       const choices = { parameter: parameters, metric: metrics.map((one) => one.name) };
       editor.replaceChildren(
-        form({ properties: { metric: {}, vary } }, grid, { onChange, choices }),
+        form({ properties: { metric: {}, vary } }, grid, { onChange, onParameter, choices }),
       );
     }
     if (grid.metric !== drawn.metric) {
       options = session.example(grid.metric);
-      optionsEditor.replaceChildren(
-        form(session.optionsSchema(grid.metric, "method", "tolerance"), options, { onChange }),
-      );
+      const schema = session.optionsSchema(grid.metric, "method", "tolerance");
+      optionsEditor.replaceChildren(form(schema, options, { onChange, units }));
     }
     drawn = { parameters: String(parameters), metric: grid.metric };
   }
 
   function show(call, rows, field = chosen) {
-    const { vary } = call.body;
+    const { metric } = call.body;
+    const titled = (one) => ({ ...one, title: parameterTitle(session, one.parameter) });
+    const vary = call.body.vary.map(titled);
+    const delays = metric === "delay" ? /^(mean|quantiles)/ : /^mean_delay/;
+    const label = (path) =>
+      capitalized(figureName(path, metric)) + (delays.test(path) ? ` (${session.unit})` : "");
     const numbers = rows.map(
       (row) => new Map([...leaves(row.result)].filter(([, x]) => typeof x === "number")),
     );
@@ -111,14 +129,14 @@ export function sweepView(session, onChange) {
     const marked = `${missing.length} of ${rows.length} points have no result (${[...new Set(missing.map((row) => row.status))].join(", ")}).`;
     if (!fields.length) return card.show(note(marked));
     chosen = fields.includes(field) ? field : fields[0];
-    const select = choice(fields, chosen, (picked) => show(call, rows, picked), String);
+    const select = choice(fields, chosen, (picked) => show(call, rows, picked), label);
     const save = async (ask) =>
       download("sweep.csv", await ask(call, { csv: true, aside: true }), "text/csv");
     const picker = div(
       "fields",
       element(
         "label",
-        { className: "field" },
+        { className: "field figure" },
         element("span", { className: "label" }, "Figure"),
         select,
       ),
@@ -131,6 +149,7 @@ export function sweepView(session, onChange) {
             numbers,
             paths.filter((path) => group(path) === chosen),
             chosen,
+            label,
           )
         : map(vary, numbers, chosen);
     card.show(
@@ -150,7 +169,7 @@ export function sweepView(session, onChange) {
       ...options,
       vary: grid.vary.map(axisValues),
     });
-    show(call, (await ask(call)).result.rows);
+    show(call, await sweptRows(ask, call));
   }
 
   return {
