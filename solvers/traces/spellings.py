@@ -22,6 +22,10 @@ CLOCK = re.compile(
     r"(?<![0-9])[0-9]{1,2}:([0-5][0-9])"
     r"(?::([0-6][0-9])(?:(?:[.,]|:(?=[0-9]{3}))([0-9]+))?)?(?![.,:]?[0-9])"
 )
+# As Oracle and Db2 write it. Only after a date, which may have dots too.
+_DOTTED_CLOCK = re.compile(
+    r"(?<=[0-9][ T-])[0-9]{1,2}\.([0-5][0-9])\.([0-6][0-9])(?:[.,]([0-9]+))?(?![0-9])"
+)
 DAY_AND_MONTH = re.compile(
     r"(?<![0-9:./-])([0-9]{1,2})([./-]) ?([0-9]{1,2})\2 ?([0-9]{4}|[0-9]{2})(?![0-9])"
 )
@@ -30,7 +34,6 @@ _COMPACT = re.compile(
 )
 # Each has a date, or its last character, and then the hours, minutes and seconds.
 _OTHER_CLOCKS = (
-    re.compile(r"([0-9])[ T-]([0-9]{1,2})\.([0-5][0-9])\.([0-6][0-9])(?![0-9])"),  # Oracle, Db2
     _COMPACT,
     re.compile(r"([日일]) ?([0-9]{1,2})[时時시] ?([0-9]{2})[分분] ?([0-9]{2})[秒초]"),
 )
@@ -42,7 +45,7 @@ _FOR_DATEUTIL = [
         (r"^\[|\]$| @(?= )", ""),
         # dateutil would read UTC+2 as POSIX does, two hours behind.
         (r"(?i)(UTC|GMT) ?(?=[+-][0-9])| \([^()]*\)$", " "),
-        (r"(?<=/[0-9]{4}):", " "),  # web servers
+        (r"(?<=/[0-9]{4}):|(?<=^[0-9]{4}-[0-9]{2}-[0-9]{2})-", " "),  # web servers, Db2
         (r"([0-9]{4}) ?[年년] ?([0-9]{1,2}) ?[月월] ?([0-9]{1,2}) ?[日일]", r"\1-\2-\3 "),
     )
 ]
@@ -65,14 +68,21 @@ _DIRECTIVES = {
 def cut(text: str) -> tuple[str, int]:
     if " m=" in text:  # Go's monotonic reading, which differs in every row
         text = text.partition(" m=")[0]
-    match = CLOCK.search(text)
-    if match is None or text[match.start() - 1] in "+-":  # it may have found an offset
+    if (match := _clock(text)) is None:
         text = _with_colons(tidy(text))
-        if (match := CLOCK.search(text)) is None:
+        if (match := _clock(text)) is None:
             if ":" in text or not (_YEAR.search(text) or DAY_AND_MONTH.search(text)):
                 raise UnreadableError("is not a time" if text else "is empty")
             return text, 0
-    return f"{text[: match.start(1)]}00{text[match.end() :]}", _within(*match.groups("0"))
+    before = text[: match.start(1) - 1]
+    return f"{before}:00{text[match.end() :]}", _within(*match.groups("0"))
+
+
+def _clock(text: str) -> re.Match[str] | None:
+    match = CLOCK.search(text) if ":" in text else None
+    if match is None or text[match.start() - 1] in "+-":  # it may have found an offset
+        return _DOTTED_CLOCK.search(text) or (None if _COMPACT.match(text) else match)
+    return match
 
 
 def cut_alike(texts: Sequence[str]) -> tuple[list[int], Pair[NDArray[np.int64]]] | None:
@@ -80,10 +90,10 @@ def cut_alike(texts: Sequence[str]) -> tuple[list[int], Pair[NDArray[np.int64]]]
 
     Gives a row of each hour, and for every row its hour among these and the nanoseconds into it.
     """
-    match, width, joined = CLOCK.search(texts[0]), len(texts[0]), "".join(texts)
+    match, width, joined = _clock(texts[0]), len(texts[0]), "".join(texts)
     if not match or not joined.isascii() or set(map(len, texts)) != {width} or "\0" in joined:
         return None
-    if " m=" in texts[0] or texts[0][match.start() - 1] in "+-":
+    if " m=" in texts[0]:
         return None
     places = [place for group in (1, 2, 3) for place in range(*match.span(group))]
     characters = np.frombuffer(bytearray(joined, "ascii"), np.uint8).reshape(-1, width)
@@ -92,7 +102,7 @@ def cut_alike(texts: Sequence[str]) -> tuple[list[int], Pair[NDArray[np.int64]]]
         return None
     characters[:, places] = ord("0")
     hours, which = np.unique(characters.view(f"S{width}")[:, 0], return_inverse=True)
-    if any((m := CLOCK.search(h.decode())) is None or m.regs != match.regs for h in hours):
+    if any((m := _clock(h.decode())) is None or m.regs != match.regs for h in hours):
         return None
     examples = np.empty(len(hours), np.int64)
     examples[which[::-1]] = np.arange(len(texts))[::-1]

@@ -236,8 +236,10 @@ def test_labels_in_a_named_code_page():
         lambda moment: moment.isoformat(timespec="microseconds"),
         lambda moment: moment.strftime("%m/%d/%Y %I:%M:%S.%f %p"),
         lambda moment: f"{moment.timestamp():.3f}",
+        lambda moment: moment.strftime("%d-%b-%y %I.%M.%S.%f %p +00:00"),
+        lambda moment: moment.strftime("%Y%m%dT%H%M%S.%f+00:00"),
     ],
-    ids=["iso", "local", "epoch"],
+    ids=["iso", "local", "epoch", "oracle", "compact"],
 )
 def test_long_files_which_are_read_by_the_block(spell):
     rng = np.random.default_rng(1)
