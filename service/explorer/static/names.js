@@ -27,8 +27,10 @@ const DELAY_NOUNS = {
   quantiles: "delay percentiles",
 };
 // Lists with an entry for each queue. The index of any other list is no queue.
-const PAIRED =
-  /^(mean|variance|mean_\w+|empty_probability|exceedance|quantiles|marginal|\w+_rate)$/;
+const PAIRED = new RegExp(
+  "^(\\w*mean\\w*|variance|empty_probability|exceedance|quantiles|marginal|decay_rate|singularity" +
+    "|queue_loads|index|scale|contraction)$",
+);
 const SIDES = { trace: "in the log, ", model: "in the model, ", nearest: "at the nearest value, " };
 
 const isIndex = (step) => /^\d+$/.test(step);

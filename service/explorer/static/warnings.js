@@ -23,7 +23,8 @@ export function sentences(warnings, metric) {
     if (path) {
       const key = `${state}: ${cause}`;
       subjects.set(key, new Set(subjects.get(key)).add(name(path)));
-    } else subjects.set(place ? `${name(place)}: ${rest}` : text, null);
+    } else
+      subjects.set(place ? `${name(place)}${/^\d/.test(rest) ? ", at" : ":"} ${rest}` : text, null);
   }
   return [...subjects].map(([text, names]) => {
     const whole = names ? `${listed(names)} ${names.size > 1 ? "are" : "is"} ${text}` : text;

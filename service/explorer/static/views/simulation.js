@@ -76,7 +76,8 @@ export function simulationView(session) {
     const moments = await exact(ask, session.call("moments"));
     const tail = await exact(ask, session.call("tail", { levels }));
     const { result } = await ask(session.call("simulation", { ...options, levels }));
-    const run = `${result.steps.toLocaleString("en")} steps in ${result.replications} replications.`;
+    const runs = result.replications === 1 ? "one run" : `${result.replications} replications`;
+    const run = `${result.steps.toLocaleString("en")} steps in ${runs}.`;
     card.show(
       div("cards", div("", intervals(result, moments)), tails(across, result, tail)),
       note(

@@ -9,6 +9,7 @@ import { capitalized, figureName } from "../names.js";
 import { leaves, spaced } from "../numbers.js";
 import { axis, band, COLORS, heatMap, line, logAxis, plot } from "../plots.js";
 import { rangeOf } from "../ranges.js";
+import { percentile } from "./figures.js";
 import { parameterTitle, sweptRows } from "./swept.js";
 
 const NUMBER = { type: "number" };
@@ -28,9 +29,24 @@ function axisValues({ parameter, from, to, points }, index) {
   return { parameter, values: spaced(from, to, points, { whole: parameter.endsWith(".n") }) };
 }
 
+/** A figure's name, with the level, time or quantile of the request that it is at. */
+function figureLabel(path, { metric, levels, times, quantiles }) {
+  const [law, ...steps] = path.split(".");
+  if (law === "joint" && steps.length === 2) return `P(lengths = ${steps.join(", ")})`;
+  if (law === "marginal" && steps.length === 2) {
+    return `P(length = ${steps[1]}), queue ${Number(steps[0]) + 1}`;
+  }
+  const [, name, queue, index] = path.match(/^(exceedance|quantiles)(?:\.(\d))?\.(\d+)$/) ?? [];
+  if (!name || !["tail", "delay"].includes(metric)) return capitalized(figureName(path, metric));
+  const [what, at] = metric === "delay" ? ["delay", times] : ["length", levels];
+  const figure =
+    name === "exceedance" ? `P(${what} > ${at[index]})` : `${percentile(quantiles[index])} ${what}`;
+  return queue ? `${figure}, queue ${Number(queue) + 1}` : figure;
+}
+
 function curves([{ title, values }], rows, numbers, paths, field, label) {
   const traces = paths.slice(0, MAX_CURVES).map((path, i) => {
-    const paired = paths.length === 2 && path.startsWith(`${field}.${i}`);
+    const paired = paths.length === 2 && label(path).includes(`queue ${i + 1}`);
     const name = paired ? `Queue ${i + 1}` : label(path);
     return line(
       name,
@@ -118,7 +134,7 @@ export function sweepView(session, onChange) {
     const vary = call.body.vary.map(titled);
     const delays = metric === "delay" ? /^(mean|quantiles)/ : /^mean_delay/;
     const label = (path) =>
-      capitalized(figureName(path, metric)) + (delays.test(path) ? ` (${session.unit})` : "");
+      figureLabel(path, call.body) + (delays.test(path) ? ` (${session.unit})` : "");
     const numbers = rows.map(
       (row) => new Map([...leaves(row.result)].filter(([, x]) => typeof x === "number")),
     );

@@ -9,11 +9,13 @@ const UNITS = {
   slot_length: "seconds",
   mean_visit_times: "seconds",
   interval: "seconds",
+  start: "a time in the log",
+  end: "a time in the log",
 };
 const CAPACITY_UNITS = { service: "× the logged speed", work: "work a second" };
 const CAPACITY =
-  "Capacity is in requests a second. If the log has service times it is a factor on their " +
-  "speed, 1 if left empty; with a work column it is work a second.";
+  "Capacity is a factor on the server's speed if the log has service times (1 if left empty), " +
+  "work a second if it has a work column, and otherwise requests a second.";
 
 function filePicker(name, label) {
   const input = element("input", { type: "file", name, id: `file-${name}` });
@@ -58,19 +60,21 @@ export function logCall(action, model, options) {
 export function uploadForm(model, onChange) {
   const own = ownOptions(model);
   const schema = only(querySchema(`/v1/fit/${model.name}`), (name) => own[name] ?? true);
-  const basic = ["capacity", "work_column", "slot_length", "weight", "start", "end"];
+  const basic = ["capacity", "work_column", "slot_length", "weight"];
+  const period = ["start", "end"];
   const units = (name) => (name === "capacity" ? capacityUnit() : UNITS[name]);
   const fields = (part) => form(part, query, { onChange, units });
   first.onchange = second.onchange = onChange;
   return [
     div("fields", firstField, secondField),
+    fields(only(schema, (name) => period.includes(name))),
     fields(only(schema, (name) => basic.includes(name))),
     note(CAPACITY),
     element(
       "details",
       {},
       element("summary", {}, "Columns, units and other options"),
-      fields(without(schema, ...basic)),
+      fields(without(schema, ...period, ...basic)),
     ),
   ];
 }
