@@ -26,9 +26,13 @@ from solvers.catalog import OPERATIONS
 from tests.live import Program, Service, free_port, until
 
 SYSTEM = {"arrival_rates": [0.48, 0.32], "service_rates": [1, 1], "weight": 0.3}
+_STREAMS = [{"type": "poisson", "mean": 0.48}, {"type": "geometric", "mean": 0.32}]
+_SLOTTED = {"arrivals": {"type": "independent", "streams": _STREAMS}}
 CLOSED_FORMS = {
-    "stability": ("/v1/continuous-gps/stability", {"system": SYSTEM}),
-    "priority moments": ("/v1/continuous-gps/moments", {"system": SYSTEM | {"weight": 1}}),
+    "`stability`": ("/v1/continuous-gps/stability", {"system": SYSTEM}),
+    "priority `moments`": ("/v1/continuous-gps/moments", {"system": SYSTEM | {"weight": 1}}),
+    "`parallel` `moments`": ("/v1/parallel/moments", {"system": _SLOTTED}),
+    "slotted priority `moments`": ("/v1/gps/moments", {"system": {**_SLOTTED, "weight": 1}}),
 }
 _GRID = [(n + 1) / 41 for n in range(40)]
 LARGE_JOBS = {
