@@ -38,7 +38,7 @@ class Check:
 
 
 def _options(metric: str, system: Json, moments: Json) -> Json:
-    """Points that reach from the body of each law to exceedances of about 1e-9."""
+    """Points that reach from the body of each law to exceedances of 1e-9 and less."""
     delays = (
         moments["mean_delay"]
         if isinstance(moments["mean_delay"], list)
@@ -46,7 +46,7 @@ def _options(metric: str, system: Json, moments: Json) -> Json:
     )
     pairs = zip(moments["mean"], moments["variance"], strict=True)
     scales = [variance / mean for mean, variance in pairs if mean and variance]
-    times = [k * delay for delay in delays if delay for k in (0.3, 2, 8)]
+    times = [k * delay for delay in delays if delay for k in (0.3, 2, 8, 20)]
     times = times or [1 / system["arrival_rates"][0]]  # no mean delay is finite
     options: dict[str, Json] = {
         "tail": {

@@ -112,3 +112,15 @@ def test_the_delay_behind_batches_of_three_whose_busy_periods_are_periodic():
     system["service_probabilities"] = [1, 0.78]
     answer = ask("gps", "delay", system, times=[90, 2000], quantiles=[0.99], method="closed-form")
     assert answer.relative_error < 1e-9
+
+
+def test_a_far_gps_delay_keeps_its_claim_when_the_arrivals_are_singular_nearby():
+    """Rare large batches to both queues put a branch point of A just outside the contour."""
+    each = {"type": "negative_binomial", "mean": 0.171, "shape": 0.0773}
+    system = {"arrivals": {"type": "identical", "each": each}, "weight": 0.8}
+    chain = ask("gps", "delay", system, times=[135], method="chain", tolerance=1e-8)
+    for tolerance in (1e-9, 1e-6, 1e-3):
+        kernel = ask("gps", "delay", system, times=[135], method="kernel", tolerance=tolerance)
+        assert kernel.relative_error <= tolerance
+        error = kernel.relative_error + chain.relative_error
+        assert kernel.result.exceedance[1] == pytest.approx(chain.result.exceedance[1], error, 0)

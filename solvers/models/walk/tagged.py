@@ -15,7 +15,8 @@ nearly as far as the transform converges, so that far exceedances keep most of t
 """
 
 import math
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,14 +28,17 @@ from solvers.models.walk.roots import slotted_root
 from solvers.models.walk.walk import ONE, Point, Walk
 from solvers.numerics.arrays import Values, log1p
 from solvers.numerics.basis import RationalBasis
+from solvers.numerics.collocation import spread
 from solvers.numerics.expansion import Expansion, expand
 from solvers.numerics.inversion import Transform
 from solvers.numerics.survival import Survival
 
 # The least and the largest part of the way to the edge of convergence that the circles go.
 _TILTS = 0.3, 0.92
-# On the contour |B| = exp(6): 5 laps then alias to exp(-30), and noise grows by 400 at most.
-_LEVEL, _LAPS = 6.0, 5
+# On the contour |B| is at most exp(7). Noise grows by |B|, and each lap divides aliasing by it.
+_LEVEL = 7.0
+_DENSER = 12, 40, 100, 220, 460
+_PROBES = np.linspace(0, math.pi, 17)
 _CHUNK = 1 << 14
 
 
@@ -93,6 +97,15 @@ def _widest_circles(walk: Walk, decays: tuple[float, float]) -> tuple[float, flo
     return float(log_z1[best]), float(log_z2[best])
 
 
+class _Contour(NamedTuple):
+    basis: RationalBasis
+    level: float
+    laps: int
+    nodes: Point
+    weights: Values
+    f: Values
+
+
 class _FirstPassage:
     def __init__(self, law: KernelLaw, queue: int, options: DelayOptions) -> None:
         self._walk = walk = law.walk.facing(queue)
@@ -104,10 +117,10 @@ class _FirstPassage:
             self.edge_decay * max(options.times, default=0.0),
             -math.log1p(-max(options.quantiles, default=0.5)),
         )
-        spare = max(math.log(options.tolerance / 1e-10), 2.0)
+        self.accuracy = min(max(options.tolerance * 1e-4, 1e-14), 1e-7)
+        spare = max(math.log(options.tolerance / self.accuracy / 1e3), 2.0)
         tilt = min(max(1 - spare / rarity, _TILTS[0]), _TILTS[1])
         logs, self.decay = (tilt * edge[0], tilt * edge[1]), tilt * self.edge_decay
-        self.accuracy = min(max(options.tolerance * 1e-4, 1e-14), 1e-7)
 
         def boundary(side: int, log_radius: float, margin: float) -> Expansion:
             def values(log_z: Values) -> Values:
@@ -119,12 +132,35 @@ class _FirstPassage:
         self._f = boundary(queue, logs[0], edge[0] - logs[0])
         self._g = boundary(1 - queue, logs[1], decays[1] - logs[1])
         self.extra_poles = max(self._f.extra * 2 // 3, 4)
-        to_even_size = np.ones(3 + self._f.basis.size % 2)
-        self._basis = RationalBasis(np.append(self._f.basis.poles, to_even_size))
-        nodes, self._weights = self._basis.contour(_LEVEL, _LAPS)
-        self._nodes = Point.from_log(nodes + logs[0])
-        self._f_on_nodes = self._f.at(self._nodes.w)
         self._g_at_one = self._g.at(np.zeros(1))
+        self._contour, self._aliasing = self._contour_with(0), 0.0
+
+    def _contour_with(self, more_poles: int) -> _Contour:
+        """Further poles at infinity draw the contour in and add nodes, far from z = 1 above all."""
+        own, depth = self._f.basis, min(-math.log(self.accuracy), 30.0)
+        count = 3 + more_poles + (own.size + more_poles) % 2  # the size must be even
+        basis, laps = RationalBasis(np.append(own.poles, np.ones(count))), math.ceil(depth / _LEVEL)
+        log_z, weights = basis.contour(depth / laps, laps)
+        nodes = Point.from_log(log_z + self._f.log_radius)
+        return _Contour(basis, depth / laps, laps, nodes, weights, self._f.at(nodes.w))
+
+    def tighten_contour(self) -> bool:
+        """Take the first contour that a denser one agrees with; whether anything changed.
+
+        F's basis knows nothing of where A(z, Y) is singular, which may be just outside.
+        """
+        slots, first = Point.from_log(self.decay + 1j * _PROBES), self._contour
+        values = self._transform(first, slots)
+        for more_poles in _DENSER:
+            denser = self._contour_with(more_poles)
+            better = self._transform(denser, slots)
+            misses = np.abs(better - values)[:, 0] - spread(values)
+            if (miss := float((misses / np.abs(1 - better[:, 0])).max())) <= 10 * self.accuracy:
+                break
+            self._contour, values = denser, better
+        else:
+            self._aliasing = miss
+        return self._contour is not first
 
     def _start(self, first: Point, second: Point, difference: Values) -> tuple[Values, Values]:
         """W, given F - G, and a times z1 z2."""
@@ -136,29 +172,34 @@ class _FirstPassage:
 
     def tail(self, log_x: Values) -> Values:
         """The generating function of the delay's exceedances."""
-        chunks = np.array_split(log_x, 1 + len(log_x) * len(self._weights) // _CHUNK)
-        delay = np.concatenate([self._transform(Point.from_log(chunk)) for chunk in chunks])
-        return np.asarray((1 - delay) / -np.expm1(log_x)[:, None])
+        chunks = np.array_split(log_x, 1 + len(log_x) * len(self._contour.weights) // _CHUNK)
+        delay = np.concatenate([self._transform(self._contour, Point.from_log(x)) for x in chunks])
+        tail = (1 - delay) / -np.expm1(log_x)[:, None]
+        tail[:, -1] += self._aliasing * tail[:, 0]
+        return np.asarray(tail)
 
-    def _transform(self, slot: Point) -> Values:
+    def _transform(self, contour: _Contour, slot: Point) -> Values:
         progress.checkpoint()
         walk = self._walk
-        which, node = np.divmod(np.arange(len(slot.z) * len(self._weights)), len(self._weights))
-        first = self._nodes.take(node)
+        which, node = np.divmod(np.arange(len(slot.z) * len(contour.weights)), len(contour.weights))
+        first = contour.nodes.take(node)
         second = _other_root(walk, first, slot.take(which))
-        start, a = self._start(first, second, self._f_on_nodes[node] - self._g.at(second.w))
+        start, a = self._start(first, second, contour.f[node] - self._g.at(second.w))
         alone = slot.paced(walk.busy[0], 1)
         other = 1 - walk.arrivals.deficit(ONE.w, second.w)
         weights = (
-            self._weights[node] * first.z * second.z / (other * a * (alone.w[which] - first.w))
+            contour.weights[node] * first.z * second.z / (other * a * (alone.w[which] - first.w))
         )
-        integral = (start * weights[:, None]).reshape(len(slot.z), len(self._weights), -1).sum(1)
-        return np.asarray(self._residue(alone) - walk.alone[0] * alone.w[:, None] * integral)
+        integral = (start * weights[:, None]).reshape(len(slot.z), len(contour.weights), -1).sum(1)
+        return np.asarray(
+            self._residue(contour, alone) - walk.alone[0] * alone.w[:, None] * integral
+        )
 
-    def _residue(self, alone: Point) -> Values:
+    def _residue(self, contour: _Contour, alone: Point) -> Values:
         """W(v, 1), times the share of the pole at v that the trapezoid rule has counted."""
         log_v = np.where(np.abs(alone.w) < 0.5, log1p(-alone.w), np.log(alone.z))
-        height = _LAPS * (self._basis.log_blaschke(log_v - self._f.log_radius)[0] - _LEVEL)
+        height = contour.basis.log_blaschke(log_v - self._f.log_radius)[0] - contour.level
+        height *= contour.laps
         near = height.real < 50
         difference = self._f.at(alone.w[near]) - self._g_at_one
         start, _ = self._start(alone.take(near), Point.at(np.ones(near.sum())), difference)
@@ -173,7 +214,13 @@ def shared_delay(law: KernelLaw, queue: int, options: DelayOptions) -> Survival:
     margin = passage.edge_decay - passage.decay
     # Batches leave their mark on the time scale of one service.
     scale = law.walk.alone[queue] / 4
-    tail = expand(passage.tail, passage.decay, margin, passage.accuracy, passage.extra_poles, scale)
+    fit = partial(
+        expand, passage.tail, passage.decay, margin, passage.accuracy, passage.extra_poles, scale
+    )
+    tail = fit()
+    # The contour's error has a high degree in x: a small basis shows it, but a grown one fits it.
+    if tail.extra > passage.extra_poles and passage.tighten_contour():
+        tail = fit()
     # The exceedances must start at 1 and, by Little's law, sum to the mean length over the rate.
     first, total = tail.at(np.array([1.0, 0.0]))[:, 0]
     mean = law.means(options.tolerance)[queue] / law.walk.rates[queue]
