@@ -90,9 +90,12 @@ def _delay_decay(walk: Walk, log_z1: Values, log_z2: Values) -> Values:
 def _widest_circles(walk: Walk, decays: tuple[float, float]) -> tuple[float, float]:
     """The logs of z1 and z2, within U's domain, that bound the delay best."""
     log_z1, log_z2 = convergence_points(walk, decays)
-    # Where queue 2 barely drains, the best z2 is far closer to 1 than the grid's first step.
-    log_z1, log_z2 = np.tile(log_z1, 4), np.outer([1, 0.2, 0.02, 0.001], log_z2).ravel()
     with np.errstate(all="ignore"):  # A2 may diverge at the far end of the grid
+        # The bound has a kink where mu1 u1 = mu2 u2, and only falls beyond it. For a slow queue 1
+        # that is far closer to z2 = 1 than the grid's first step.
+        kink = -np.log1p(walk.alone[0] / walk.alone[1] * np.expm1(-log_z1))
+        log_z2 = np.outer([1, 0.2, 0.02, 0.001], np.fmin(log_z2, kink)).ravel()
+        log_z1 = np.tile(log_z1, 4)
         best = np.nanargmax(_delay_decay(walk, log_z1, log_z2))
     return float(log_z1[best]), float(log_z2[best])
 
