@@ -1,5 +1,6 @@
 """The time of each exact metric of each model, at moderate load and near saturation."""
 
+import statistics
 from collections.abc import Iterator
 from typing import Any
 
@@ -37,23 +38,23 @@ def system_at(model: str, load: float) -> dict[str, Any]:
     return systems[model]
 
 
-def _time(model: str, metric: str, request: dict[str, Any]) -> float:
+def _time(model: str, metric: str, request: dict[str, Any], budget: float = 0.3) -> float:
     solve(model, metric, request)
-    return seconds(lambda: solve(model, metric, request), 0.3)
+    return seconds(lambda: solve(model, metric, request), budget)
+
+
+def _at_both_loads(model: str, metric: str, options: dict[str, Any]) -> list[float]:
+    """Medians of alternating rounds, so that a change in the machine's speed hits both."""
+    requests = [{"system": system_at(model, x), "tolerance": 1e-8, **options} for x in LOADS]
+    rounds = [[_time(model, metric, one, 0.02) for one in requests] for _ in range(15)]
+    return [statistics.median(times) for times in zip(*rounds, strict=True)]
 
 
 def metric_rows() -> Iterator[list[str]]:
     for model in MODELS:
         for metric, options in _OPTIONS.items():
             if (model, metric) in OPERATIONS:
-                moderate, heavy = (
-                    _time(
-                        model,
-                        metric,
-                        {"system": system_at(model, load), "tolerance": 1e-8, **options},
-                    )
-                    for load in LOADS
-                )
+                moderate, heavy = _at_both_loads(model, metric, options)
                 goal = verdict(heavy <= 4 * moderate)
                 yield [
                     f"`{model}`",
