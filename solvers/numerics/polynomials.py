@@ -10,23 +10,29 @@ _FEW_POINTS = 256
 _CHUNK = 1 << 15
 
 
-def _powers(z: Values, count: int) -> Values:
+def powers(z: Values, count: int) -> Values:
     """z^0 to z^(count - 1) along a new first axis."""
-    powers = np.empty((count, *z.shape), np.result_type(z, float))
-    powers[0], known = 1, 1
-    if z.size < 16:
-        powers[1:] = z
-        return np.multiply.accumulate(powers)
+    table = np.empty((count, *z.shape), np.result_type(z, float))
+    table[0], known = 1, 1
     while known < count:
         more = min(known, count - known)
-        np.multiply(powers[:more], powers[known - 1] * z, out=powers[known : known + more])
+        np.multiply(table[:more], table[known - 1] * z, out=table[known : known + more])
         known += more
-    return powers
+    return table
+
+
+def _quick_powers(z: Values, count: int) -> Values:
+    """For a few points, one running product costs less than the loop in `powers`."""
+    if z.size >= 16:
+        return powers(z, count)
+    table = np.empty((count, *z.shape), np.result_type(z, float))
+    table[0], table[1:] = 1, z
+    return np.multiply.accumulate(table)
 
 
 def _summed(coefficients: Values, z: Values) -> Values:
     """Over the first axis of the coefficients, whose other axes come first in the result."""
-    flat = _powers(z, len(coefficients)).reshape(len(coefficients), -1)
+    flat = _quick_powers(z, len(coefficients)).reshape(len(coefficients), -1)
     if coefficients.dtype == float and flat.dtype == complex:
         sums = (coefficients.T @ flat.view(float)).view(complex)  # half the multiplications
     else:
@@ -57,5 +63,5 @@ def in_two(coefficients: Values, z1: Values, z2: Values) -> Values:
     if z1.shape == z2.shape and len(z1) > step:
         parts = (slice(start, start + step) for start in range(0, len(z1), step))
         return np.concatenate([in_two(coefficients, z1[part], z2[part]) for part in parts])
-    left, right = _summed(coefficients, z1), _powers(z2, coefficients.shape[1])
+    left, right = _summed(coefficients, z1), _quick_powers(z2, coefficients.shape[1])
     return np.asarray(np.einsum("j...,j...->...", left, right))

@@ -16,6 +16,7 @@ from scipy.fft import fft, next_fast_len
 
 from solvers import progress
 from solvers.numerics.arrays import Reals, Values
+from solvers.numerics.polynomials import powers
 
 # A power series in s x serves for |s x| up to this, with this many terms.
 SERIES_RADIUS = 2.0
@@ -33,17 +34,6 @@ class Residual(NamedTuple):
     """(1 - b(s)) / (m s)."""
     deficit: Values
     """1 - transform."""
-
-
-def powers(x: Values, count: int = _TERMS) -> Values:
-    """1, x, x^2, ..., a row per power."""
-    table = np.empty((count, len(x)), np.result_type(x, float))
-    table[0], done = 1, 1
-    while done < count:
-        more = min(done, count - done)
-        np.multiply(table[:more], table[done - 1] * x, out=table[done : done + more])
-        done += more
-    return table
 
 
 def exponential_remainder(y: Values, order: int = 1) -> Residual:
@@ -109,7 +99,7 @@ class Split:
     def of(points: Values, weights: Values, shares: Values, mean: float, size: float) -> "Split":
         """`points` rise in modulus; `shares` are weights x points / mean."""
         near = int(np.searchsorted(np.abs(points), SERIES_RADIUS / size))
-        table = powers(-size * points[:near])
+        table = powers(-size * points[:near], _TERMS)
         lost = -(table @ shares[:near]) / _FACTORIALS[1 : _TERMS + 1]
         near_share, lost[0] = -lost[0], 0
         plain = table @ weights[:near] / _FACTORIALS[:_TERMS]
@@ -121,7 +111,7 @@ class Split:
 
         `by_subtraction` uses the exact total weight of 1, which is right only where s is not small.
         """
-        table = powers(s / self.size)
+        table = powers(s / self.size, _TERMS)
         if by_subtraction:
             value = (1 - self.plain @ table - far_sum) / (self.mean * s)
             return Residual(value, 1 - value)
@@ -221,5 +211,5 @@ class Atoms:
         if 2 * len(starts) >= len(values):
             return split, values, masses[:, None]
         centres = (values[starts] + values[starts + counts - 1]) / 2
-        table = powers(size * (np.repeat(centres, counts) - values)) * masses
+        table = powers(size * (np.repeat(centres, counts) - values), _TERMS) * masses
         return split, centres, np.add.reduceat(table, starts, axis=1).T / _FACTORIALS[:_TERMS]
