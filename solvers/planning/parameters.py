@@ -15,7 +15,7 @@ from solvers.planning.scaling import (
     with_service_speed,
 )
 from solvers.schema import Frozen
-from solvers.system import System
+from solvers.system import System, snapped
 
 ARRIVAL_SCALE, SERVICE_SPEED = "arrival_scale", "service_speed"
 FACTORS = {ARRIVAL_SCALE: with_arrival_scale, SERVICE_SPEED: with_service_speed}
@@ -115,8 +115,7 @@ def load_at(system: System, values: Mapping[str, float]) -> float:
         factor = rest.pop(ARRIVAL_SCALE)
     if rest.get(SERVICE_SPEED, 0) > 0 and (system.slotted or hasattr(system, "service_times")):
         factor /= rest.pop(SERVICE_SPEED)
-    load = with_values(system, rest).load * factor
-    return 1.0 if abs(load - 1) < 1e-14 else load
+    return snapped(with_values(system, rest).load * factor)
 
 
 def explain(fault: ValueError) -> str:
