@@ -4,11 +4,11 @@ import numpy as np
 from numpy.random import Generator
 
 from solvers.models.shorter_queue_polling.system import ShorterQueueSystem
-from solvers.numerics.arrays import Reals
+from solvers.numerics.arrays import Integers, Reals
 from solvers.schema import Pair
 from solvers.simulation.batch import Batch, delay_bins, length_bins
 from solvers.simulation.bins import SHIFT, Bins, packed
-from solvers.simulation.kernels import Integers, tallies
+from solvers.simulation.kernels import tallies
 from solvers.simulation.schema import TailsWanted
 from solvers.simulation.servers import Stretch, room_after
 from solvers.system import System

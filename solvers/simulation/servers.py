@@ -11,9 +11,9 @@ from solvers.models.continuous_gps.system import ContinuousGpsSystem
 from solvers.models.gps.system import GpsSystem
 from solvers.models.slotted import SlottedSystem
 from solvers.models.time_limited_polling.system import TimeLimitedSystem
-from solvers.numerics.arrays import Reals
+from solvers.numerics.arrays import Integers, Reals
 from solvers.schema import Pair
-from solvers.simulation.kernels import Integers, walks, work
+from solvers.simulation.kernels import walks, work
 from solvers.system import System
 
 CHUNK = 2**16

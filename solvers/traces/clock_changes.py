@@ -3,9 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from solvers.numerics.arrays import Integers
 from solvers.traces.options import NANOSECONDS
-
-Integers = NDArray[np.int64]
 
 _HOUR = NANOSECONDS["h"]
 # A server that logs a request when it ends leaves the rows a little out of order.

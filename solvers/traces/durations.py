@@ -4,7 +4,7 @@ import re
 
 from solvers.traces.layout import UNIT_OF
 from solvers.traces.numbers import NumberColumn
-from solvers.traces.options import NANOSECONDS
+from solvers.traces.options import NANOSECONDS, SECOND
 from solvers.traces.text import UnreadableError, tidy
 
 _ONE_UNIT = re.compile(r"([-+]?[0-9.,][0-9.,' ]*?) ?([a-z\u03bc]+)")
@@ -35,5 +35,5 @@ def nanoseconds(text: str, numbers: NumberColumn, line: int) -> float:
             if match := pattern.fullmatch(text):
                 days, hours, minutes, seconds = match.groups("0")
                 whole = ((int(days) * 24 + int(hours)) * 60 + int(minutes)) * 60
-                return (whole + float(seconds.replace(",", "."))) * NANOSECONDS["s"]
+                return (whole + float(seconds.replace(",", "."))) * SECOND
     raise UnreadableError("is not a number or a duration")

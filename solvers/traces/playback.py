@@ -8,9 +8,8 @@ from numpy.random import Generator
 
 from solvers import progress
 from solvers.models.slotted import SlottedSystem
-from solvers.numerics.arrays import Reals
+from solvers.numerics.arrays import Integers, Reals
 from solvers.simulation.batch import Outcome
-from solvers.simulation.kernels import Integers
 from solvers.simulation.recorder import Recorder
 from solvers.simulation.schedule import BATCHES
 from solvers.simulation.schema import TailsWanted

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from solvers.answer import Caveat
 from solvers.errors import InvalidInputError
+from solvers.numerics.arrays import Integers
 from solvers.schema import Pair
 from solvers.traces import clock_changes, epochs
 from solvers.traces.clock import Clock, Placed
@@ -16,8 +17,6 @@ from solvers.traces.numbers import NumberColumn, is_number
 from solvers.traces.options import NANOSECONDS, LogOptions
 from solvers.traces.spellings import is_compact_date
 from solvers.traces.text import UnreadableError, tidy
-
-Integers = NDArray[np.int64]
 
 
 class TimeColumn:

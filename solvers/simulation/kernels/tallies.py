@@ -1,7 +1,7 @@
 """What is measured along a path."""
 
-from solvers.numerics.arrays import Reals
-from solvers.simulation.kernels import INTEGERS, REALS, Integers, compiled
+from solvers.numerics.arrays import Integers, Reals
+from solvers.simulation.kernels import INTEGERS, REALS, compiled
 
 
 @compiled(INTEGERS, INTEGERS, REALS, reorder_sums=True)

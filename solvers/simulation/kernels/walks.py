@@ -8,8 +8,8 @@ from typing import TypeAlias, TypeVar
 
 import numpy as np
 
-from solvers.numerics.arrays import Reals
-from solvers.simulation.kernels import INTEGERS, REALS, Integers, compiled, inlined
+from solvers.numerics.arrays import Integers, Reals
+from solvers.simulation.kernels import INTEGERS, REALS, compiled, inlined
 from solvers.simulation.pace import LANES
 
 T = TypeVar("T", int, float)

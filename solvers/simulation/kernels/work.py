@@ -2,8 +2,8 @@
 
 import math
 
-from solvers.numerics.arrays import Reals
-from solvers.simulation.kernels import INTEGERS, REALS, Integers, compiled
+from solvers.numerics.arrays import Integers, Reals
+from solvers.simulation.kernels import INTEGERS, REALS, compiled
 
 BY_WEIGHT, BY_TIMER, BY_EXHAUSTION = range(3)
 
