@@ -118,7 +118,9 @@ async def submit(request: Request, submission: Submission) -> Response:
 
 async def key_is_taken(request: Request) -> bool:
     """No, if the store cannot say: cheap answers go on without it."""
-    if key := request.headers.get("idempotency-key"):
+    if b"idempotency-key" not in request.scope["header_map"]:
+        return False
+    if key := request.headers["idempotency-key"]:
         with suppress(StoreUnavailableError):
             return await context_of(request).jobs.has_key(request.scope["owner"], key)
     return False

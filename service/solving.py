@@ -79,9 +79,8 @@ async def handle(operation: tuple[str, str], request: Request) -> Response:
     context = context_of(request)
     call = _Call(operation, await read_body(request), wants_csv(request))
     forced = OPERATIONS[operation].metric.always_job or preferences(request).respond_async
-    if not forced and b"idempotency-key" in request.scope["header_map"]:
-        # The store then gives the key's job, or refuses another body, however cheap the work.
-        forced = await jobs.key_is_taken(request)
+    # The store then gives the key's job, or refuses another body, however cheap the work.
+    forced = forced or await jobs.key_is_taken(request)
     known = None
     if len(call.body) <= _SMALL_BODY:
         known = _attempt(call, _NOTHING if forced else INSTANT)
