@@ -84,9 +84,9 @@ class IndependentLeftovers(Marginals, StationaryLaw):
         return self._empty(queue) / Estimate(float(no_arrival), EPSILON)
 
     def moments(self, tolerance: float) -> MomentEstimates:
-        part = self._joint_part
         if not self.walk.slotted or _independent(self.walk.arrivals):
             return self._moments(Estimate(0.0), self._empty(0) * self._empty(1))
+        part = self._joint_part
         product = Estimate.rounded(math.prod(part.rates), 3)
         covariance = Estimate.rounded(part.binomial_moment(1, 1), 4) - product
         neither = Estimate.rounded(float(part.masses(1, 1)[0, 0]), 4)
