@@ -1,6 +1,6 @@
 // The service's dotted paths, in the page's words.
 
-import { titled } from "./numbers.js";
+import { capitalized, titled } from "./numbers.js";
 
 const PARAMETERS = {
   arrival_rates: "arrival rate",
@@ -35,7 +35,6 @@ const SIDES = { trace: "in the log, ", model: "in the model, ", nearest: "at the
 
 const isIndex = (step) => /^\d+$/.test(step);
 const plain = (step) => step.replaceAll("_", " ");
-export const capitalized = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
 /** `service_times.0.shape` is "Service time of queue 1: shape". */
 export function parameterName(path) {

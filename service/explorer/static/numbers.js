@@ -18,11 +18,15 @@ export function inward(value, direction, digits = 6) {
 export const digitsOf = (answer) =>
   Math.max(1, Math.min(9, Math.floor(-Math.log10(answer.relative_error))));
 
+export const sum = (values) => values.reduce((a, b) => a + b, 0);
+
+export const capitalized = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
 export function titled(name) {
   const words = name
     .replaceAll(/_|-(?!limited|queue)/g, " ")
     .replace(/\b(gps|cv)\b/, (short) => short.toUpperCase());
-  return words[0].toUpperCase() + words.slice(1);
+  return capitalized(words);
 }
 
 export function spaced(low, high, count, { whole = false, geometric = false } = {}) {

@@ -1,6 +1,7 @@
 // The service's warnings as sentences. Only a leading path is reworded: the rest may quote a log.
 
-import { capitalized, figureName } from "./names.js";
+import { figureName } from "./names.js";
+import { capitalized } from "./numbers.js";
 
 const STATEMENT = /^([a-z_][\w.]*) is (infinite|undefined|not computed): (.*)$/s;
 const PLACE = /^in ([a-z_][\w.]*), (.*)$/s;

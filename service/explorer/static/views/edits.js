@@ -1,6 +1,6 @@
 // How the system being looked at differs from a log's, and the options that carry that to a replay.
 
-import { leaves, shown } from "../numbers.js";
+import { leaves, shown, sum } from "../numbers.js";
 import { same } from "../session.js";
 
 const PARTS = {
@@ -11,7 +11,6 @@ const PARTS = {
 };
 
 const close = (a, b) => a === b || Math.abs(a - b) <= 1e-7 * Math.abs(b);
-const sum = (values) => values.reduce((a, b) => a + b, 0);
 
 /** The names of the parts in which two systems differ. */
 function differences(first, second) {

@@ -2,7 +2,7 @@
 
 import { Card } from "../card.js";
 import { div, note, queueName, table } from "../dom.js";
-import { digitsOf, shown, spaced } from "../numbers.js";
+import { digitsOf, shown, spaced, sum } from "../numbers.js";
 import { axis, COLORS, heatMap, line, logAxis, plot } from "../plots.js";
 import { FIGURES, percentile } from "./figures.js";
 import { tailScale } from "./tails.js";
@@ -25,10 +25,9 @@ function tailPlot({ x, placed, xaxis }, curves, quantiles, names, yTitle) {
 
 /** Says so if the lengths that are drawn leave out a part of the law. */
 function cutNote({ joint, marginal }) {
-  const held = (chances) => chances.reduce((a, b) => a + b);
   const size = marginal[0].length - 1;
   const beyond = marginal.flatMap((chances, i) => {
-    const rest = 1 - held(chances);
+    const rest = 1 - sum(chances);
     return rest > 0.01 ? [`queue ${i + 1} is longer ${shown(100 * rest, 3)}% of the time`] : [];
   });
   const cut = `The ${joint ? "map" : "chart"} stops at ${size} customers, and`;
