@@ -106,11 +106,11 @@ class FourierSeries:
     def rounding(self, times: Reals) -> Reals:
         return self._noise * self._scale(times)
 
-    def aliasing(self, times: Reals) -> Reals:
-        """A bound on what the later periods add."""
+    def aliasing(self, times: Reals, values: Reals) -> Reals:
+        """A bound on what the later periods add to these values, if H falls in each variable."""
         transform = self._transform
-        size = len(transform.speeds) * transform.height
-        return np.asarray(size * np.exp(-self._damping - transform.decay * times))
+        later = transform.height * np.exp(-transform.decay * times) if transform.decay else values
+        return np.asarray(len(transform.speeds) * math.exp(-self._damping) * np.abs(later))
 
     def _scale(self, times: Reals) -> Reals:
         speeds = self._transform.speeds

@@ -6,6 +6,9 @@ The Takenaka-Malmquist functions with poles at -p_1, -p_2, ... are
 
 They are orthonormal on the imaginary axis. There, nodes at equal steps in the argument of the
 whole product integrate the product of any two of them, or of their conjugates, exactly.
+
+What a projection cannot follow at a high frequency comes back as an error at every lower one.
+If its last terms are faded out, the error stays where it arose.
 """
 
 import math
@@ -14,14 +17,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.numerics.arrays import Reals, Values
+from solvers.numerics.fading import smooth_fall
 
 
 @dataclass(frozen=True, eq=False)
 class HalfPlaneBasis:
     poles: Reals
-    """The p_k, in falling order, which keeps each function to its own scale."""
+    """The p_k. Up to the faded ones they fall, which keeps each function to its own scale."""
     edge: float = 0.0
     """The half-plane is Re s > edge, and the poles are measured from there."""
+    faded: int = 0
+    """How many of the last terms a projection fades out."""
+
+    @property
+    def fading(self) -> Reals:
+        """The weight of each term."""
+        falling = smooth_fall((np.arange(self.faded) + 0.5) / self.faded, min(self.faded // 2, 16))
+        return np.append(np.ones(len(self.poles) - self.faded), falling)
 
     def at(self, s: Values) -> Values:
         """The functions along a new last axis."""
@@ -53,7 +65,7 @@ class HalfPlaneBasis:
         step = math.pi / 2 * len(poles) / count
         wanted = (np.arange(count) + 0.5) * step
         margin = math.log(8 * count)
-        logs = np.arange(math.log(poles[-1]) - margin, math.log(poles[0]) + margin, 0.25)
+        logs = np.arange(math.log(poles.min()) - margin, math.log(poles.max()) + margin, 0.25)
         angles = np.arctan(np.exp(logs)[:, None] / poles).sum(axis=1)
         heights = np.exp(np.interp(wanted, angles, logs))
         for _ in range(4):

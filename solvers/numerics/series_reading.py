@@ -42,7 +42,7 @@ class SeriesReader:
         """At a jump, the value on its right."""
         series = self.series
         values, other = series(times)
-        rest = series.aliasing(times) + series.rounding(times)
+        rest = series.aliasing(times, values) + series.rounding(times)
         plain = Reading(values, series.truncation(times), _SAFETY * np.abs(values - other), rest)
         if self.jumps is None or times.min() < (_OFFSETS[-1] + 1) * series.blur:
             return plain
@@ -70,7 +70,7 @@ class SeriesReader:
         samples = series(points.ravel()).reshape(2, *points.shape)
         values, other = samples @ _THROUGH_FIVE
         truncation = 2 * np.abs(values - samples[0] @ _THROUGH_FOUR)
-        rest = series.aliasing(times) + np.linalg.norm(_THROUGH_FIVE) * series.rounding(
+        rest = series.aliasing(times, values) + np.linalg.norm(_THROUGH_FIVE) * series.rounding(
             points[:, 2]
         )
         return Reading(values, truncation, _SAFETY * np.abs(values - other), rest)

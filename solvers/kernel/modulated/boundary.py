@@ -77,29 +77,28 @@ class Boundary:
     def swapped(self) -> "Boundary":
         return replace(self, work=self.work.swapped(), lone=self.lone[::-1])
 
-    @property
-    def near_zero(self) -> NearZero | None:
-        """For queue 1's transforms. Within its share, it is safe from the other's tail."""
-        work = self.work
-        safe = work.loads[0] < work.shares[0]
-        return NearZero(self.span, work.laws[: 1 if safe else 2]) if work.heavy_tailed else None
+    def taylor(self, span: float) -> Pair[Reals]:
+        """The coefficients of 1, s and s^2 in f1 and in f2."""
+        first, second = (NearZero.of(work, span) for work in (self.work, self.work.swapped()))
+        return self.lone[0].taylor(first), self.lone[1].taylor(second)
 
     @cached_property
-    def taylor(self) -> Pair[Reals]:
-        """The coefficients of 1, s and s^2 in f1 and in f2."""
-        return self.lone[0].taylor(self.near_zero), self.lone[1].taylor(self.swapped().near_zero)
+    def at_zero(self) -> Pair[Reals]:
+        """f1(0) and f2(0). Under a heavy tail the bases do not reach that far."""
+        first, second = self.taylor(self.span)
+        return first[0], second[0]
 
     @property
     def imbalance(self) -> float:
         """How far the service that queue 1 gets is from its load. No equation asks for that."""
-        first, second = (series[0].sum() for series in self.taylor)
+        first, second = (row.sum() for row in self.at_zero)
         share, load = self.work.shares[0], self.work.loads[0]
         return float(abs(share * (1 - self.idle.sum()) + first - second - load))
 
     def right_side(self, s1: Values, s2: Values) -> Values:
         """Phi K, at points that broadcast against each other."""
         first, second = self.work.shares
-        difference = self.lone[0](s1) - self.lone[1](s2)
+        difference = self.lone[0](s1) - (self.lone[1](s2) if s2.any() else self.at_zero[1])
         drained = first * s1 + second * s2
         return np.asarray((s2 - s1)[..., None] * difference + drained[..., None] * self.idle)
 
@@ -147,7 +146,30 @@ def fitted_boundary(
     x = gmres(operator, target, rtol=8 * EPSILON, restart=_MAX_ITERATIONS, maxiter=1)[0]
     own = units * x.reshape(-1, count)
     other = second.constant + second.linear(own)
-    return replace(known, lone=(with_coefficients(0, own), with_coefficients(1, other)))
+    found = replace(known, lone=(with_coefficients(0, own), with_coefficients(1, other)))
+    if not bases[0].faded:
+        return found
+    return _levelled(found) if work.shares[1] else _levelled(found.swapped()).swapped()
+
+
+def _levelled(boundary: Boundary) -> Boundary:
+    """With f1 shifted so that the kernel equation holds at low frequencies.
+
+    The kinks that are too sharp for the bases leave a miss there that is nearly constant. However
+    small, it would give every tail a floor.
+    """
+    work, own = boundary.work, boundary.lone[0]
+    s1 = np.array([own.basis.edge + 1e-3j * work.slowest_rate])
+    zeros = second_zeros(work, work.term(0, s1))
+    miss = zeros.rows_like(_misses(boundary, s1, zeros.values))[0].real
+    coefficients = own.coefficients.copy()
+    coefficients[0] += miss / own.basis.at(s1)[0, 0].real
+    return replace(boundary, lone=(replace(own, coefficients=coefficients), boundary.lone[1]))
+
+
+def _misses(boundary: Boundary, s1: Values, s2: Values) -> Values:
+    """What f1(s1) lacks for the right side to vanish, at each s2 in that s1's row."""
+    return np.asarray(boundary.right_side(s1[:, None], s2) / (s1[:, None] - s2)[..., None])
 
 
 class _Projection:
@@ -160,20 +182,15 @@ class _Projection:
         if self._absent:  # f1 has the factor w2
             return
         s1, weights = own.basis.quadrature(work.nodes_per_pole * len(own.basis.poles))
-        zeros = second_zeros(work, work.term(0, s1))
-        self._project = own.basis.at(s1).conj().T * weights
-        self._vectors, self._inverses = zeros.vectors.mT, np.linalg.inv(zeros.vectors)
+        self._zeros = zeros = second_zeros(work, work.term(0, s1))
+        self._project = own.basis.at(s1).conj().T * np.outer(own.basis.fading, weights)
         self._others = other.basis.at(zeros.values.ravel())
-        s2 = zeros.values
-        misses = known.right_side(s1[:, None], s2) / (s1[:, None] - s2)[..., None]
-        self.constant = self._from_values(misses)
+        self.constant = self._from_values(_misses(known, s1, zeros.values))
 
     def linear(self, coefficients: Reals) -> Reals:
         if self._absent:
             return self.constant
-        return self._from_values((self._others @ coefficients).reshape(self._vectors.shape))
+        return self._from_values((self._others @ coefficients).reshape(self._zeros.vectors.shape))
 
     def _from_values(self, values: Values) -> Reals:
-        """Projects the rows whose products with the null vectors are those of `values`."""
-        products = np.einsum("njp,njp->nj", values, self._vectors)
-        return np.asarray((self._project @ (products[:, None] @ self._inverses)[:, 0]).real)
+        return np.asarray((self._project @ self._zeros.rows_like(values)).real)

@@ -41,19 +41,17 @@ class Decay:
 
         reach = min(law.reach for law in work.laws)
         total = resolved_decay(_largest(converges, _RANGE * reach, reach))
-        return Decay(work, total, (_alone(work, total), _alone(work.swapped(), total)))
+        alone = _alone(work, total), _alone(work.swapped(), total)
+        if not work.is_rough:
+            return Decay(work, total, alone)
+        # At a light load the usual lines would magnify the kinks. On these, no service time's
+        # transform is much above 1.
+        pairs = zip(alone, work.laws, strict=True)
+        growth = max(rate * law.moment(2) / law.expected for rate, law in pairs)
+        return Decay(work, total, alone, min(Decay.tilt, 1 / growth))
 
     def swapped(self) -> "Decay":
         return replace(self, work=self.work.swapped(), alone=self.alone[::-1])
-
-    def gentle(self) -> "Decay":
-        """With lines on which no service time's transform is much above 1.
-
-        At a light load the usual lines magnify a rough law's error, which moments do not forgive.
-        """
-        pairs = zip(self.alone, self.work.laws, strict=True)
-        growth = max(rate * law.moment(2) / law.expected for rate, law in pairs)
-        return replace(self, tilt=min(self.tilt, 1 / growth))
 
     @cached_property
     def _grid(self) -> tuple[Reals, Reals, Values]:

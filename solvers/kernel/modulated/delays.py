@@ -13,13 +13,12 @@ With Psi the transform of (x, y), and exp(-S z) that of tau(z) at u, H has the d
 Functions of S are sums over its eigenvalues, the kernel's zeros.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from solvers import progress
 from solvers.kernel.modulated.boundary import Boundary, second_zeros
-from solvers.kernel.modulated.near_zero import NearZero
 from solvers.kernel.modulated.traffic import SharedWork
 from solvers.kernel.modulated.workloads import (
     Expansion,
@@ -31,8 +30,8 @@ from solvers.numerics.arrays import Reals, Values
 from solvers.schema import Pair
 
 _ZERO = np.zeros(1)
-# Entries of the kernel's matrices: as many as stay in the cache, and as may be held at all.
-_CHUNK, _MAX_ENTRIES = 1 << 17, 1 << 21
+# As many entries of the kernel's matrices as stay in the cache.
+_CHUNK = 1 << 17
 
 
 def clearing_zeros(work: SharedWork, u: Values) -> Zeros:
@@ -46,6 +45,7 @@ class Customer:
 
     work: SharedWork
     with_service: bool
+    _gains: dict[Boundary, Pair[Values]] = field(default_factory=dict)
 
     @property
     def arriving(self) -> Reals:
@@ -118,63 +118,40 @@ class Customer:
         ahead += self.with_service * work.laws[0].expected
         if not other:
             return float(ahead)
-        if near_zero := boundary.near_zero:
-            return float(ahead / own - self._time_gained_if_heavy(boundary, near_zero))
-        return float(ahead / own - self._time_gained(boundary))
+        return float(ahead / own - self._time_gained(expansion))
 
-    def _time_gained(self, boundary: Boundary) -> float:
-        """E[x] / w1 - E[T], from the integral of H's transform along u = -w1 s.
+    def _time_gained(self, expansion: Expansion) -> float:
+        """E[x] / w1 - E[T], from the integral of H's transform along u = -w1 s, left of s = 0."""
+        boundary, near_zero = expansion.boundary, expansion.near_zero
+        if boundary not in self._gains:
+            self._gains[boundary] = self._gain_terms(boundary)
+        s, terms = self._gains[boundary]
+        if not near_zero:
+            return float(terms.sum().real)
+        # Under a heavy tail the line runs through 0. This factor moves the pole there to the right.
+        shifts = near_zero.points
+        integrals = ((s / (s - shifts[:, None])) ** 2 @ terms).real
+        return float(near_zero.series(shifts * integrals)[1])
 
-        On that line K v = -(1 - b1(s)) D1 v, so Psi needs no linear system.
+    def _gain_terms(self, boundary: Boundary) -> Pair[Values]:
+        """The nodes of that integral, and the term of each.
+
+        On its line K v = -(1 - b1(s)) D1 v, so Psi needs no linear system.
         """
-        work = self.work
+        work, basis = self.work, boundary.lone[0].basis
+        (own, other), law = work.shares, work.laws[0]
+        nodes, weights = basis.quadrature(work.nodes_per_pole * len(basis.poles))
         # The line is midway between the pole at 0 and the singularities on the left.
-        s, weights = self._line(boundary, boundary.lone[0].basis.edge / 1.7)
-        zeros = clearing_zeros(work, -work.shares[0] * s)
+        s = basis.edge / 1.7 + 1j * nodes.imag
+        zeros = clearing_zeros(work, -own * s)
         z, parts = zeros.values, zeros.parts_of_ones()
         sides = np.einsum("njp,njp->nj", boundary.right_side(s[:, None], z), parts)
-        factor = self.own_service(s) / work.laws[0].complement(s) / work.phases.rates[0]
-        integrand = factor * (sides / (z - s[:, None])).sum(axis=1) / (work.shares[0] * s)
-        return float(weights @ (integrand - self._far_out(boundary, s)).real)
-
-    def _time_gained_if_heavy(self, boundary: Boundary, near_zero: NearZero) -> float:
-        """No line lies left of 0, so it is the limit of the integral along u = theta - w1 s."""
-        work, thetas = self.work, near_zero.points
-        line, weights = self._line(boundary, 0.0)
-        u = thetas[0] / 2 - work.shares[0] * line
-        zeros = clearing_zeros(work, u)
-        z, parts = zeros.values, zeros.parts_of_ones()
-        # Psi(S, S) adds nothing to the integral. It keeps the integrand small near 0, and is
-        # faded out where it might oscillate.
-        cleared = self.found(boundary, z, z, parts)
-        fading = 1 / work.laws[0].expected + 2 * near_zero.span / work.shares[0]
-        integrals = np.empty(len(thetas))
-        size = len(thetas) * len(u) * work.phases.count**3
-        for rows in np.array_split(
-            np.arange(len(thetas)), min(1 + size // _MAX_ENTRIES, len(thetas))
-        ):
-            progress.checkpoint()
-            s = (thetas[rows, None] - u) / work.shares[0]
-            gaps = z - s[..., None]
-            ahead = (
-                self.found(boundary, s[..., None], z, parts) - cleared / (1 + gaps / fading) ** 2
-            )
-            integrand = (ahead / gaps).sum(axis=2) / u
-            integrals[rows] = (integrand - self._far_out(boundary, s)).real @ weights
-        return float(near_zero.series(thetas * integrals)[1])
-
-    def _line(self, boundary: Boundary, real_part: float) -> tuple[Values, Reals]:
-        basis = boundary.lone[0].basis
-        nodes, weights = basis.quadrature(self.work.nodes_per_pole * len(basis.poles))
-        return real_part + 1j * nodes.imag, weights
-
-    def _far_out(self, boundary: Boundary, s: Values) -> Values:
-        """The part of those integrands that may oscillate far out, from customers who find the
-        system empty. In this form its own integral is 0."""
-        own, other = self.work.shares
+        found = (sides / (z - s[:, None])).sum(axis=1) / law.complement(s) / work.phases.rates[0]
+        # Customers who find the system empty add a part that may oscillate far out. In this form
+        # its own integral is 0.
         height = other / own * boundary.idle @ self.arriving.sum(axis=1)
-        pole = s.real - 1 / self.work.laws[0].expected
-        return np.asarray(height * self.own_service(s) / (s - pole) ** 2)
+        far_out = height / (1j * s.imag + 1 / law.expected) ** 2
+        return s, weights * self.own_service(s) * (found / (own * s) - far_out)
 
     def _mean_with_no_share(self, expansion: Expansion) -> float:
         """E[tau(x + y)], by Wald's identity with a term for the phases at its start and end."""

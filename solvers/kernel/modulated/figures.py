@@ -1,5 +1,6 @@
 """One queue's figures, each with its error: the engine as a model uses it."""
 
+from solvers.kernel.modulated.moment import Moment
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,17 +11,16 @@ import numpy as np
 from solvers.kernel.modulated.boundary import Boundary
 from solvers.kernel.modulated.decay import Decay
 from solvers.kernel.modulated.delays import Customer
-from solvers.kernel.modulated.levels import Levels
+from solvers.kernel.modulated.levels import Levels, compared
 from solvers.kernel.modulated.tails import Tail
 from solvers.kernel.modulated.traffic import SharedWork
 from solvers.kernel.modulated.workloads import (
-    RADIUS,
     Expansion,
     empty_by_phase,
     has_moment,
     joint_transform,
 )
-from solvers.numerics.arrays import EPSILON, Reals, Values
+from solvers.numerics.arrays import Reals, Values
 from solvers.numerics.estimate import Estimate
 from solvers.numerics.fourier_series import RayTransform
 from solvers.schema import Pair
@@ -196,7 +196,7 @@ class QueueFigures:
         return np.unique(times) if len(times) <= _MAX_ATOMS else None
 
     def _refined(self, figure: Callable[[Boundary], float]) -> Estimate:
-        return self.levels.for_moments.refined(figure, self.tolerance)
+        return self.levels.refined(partial(compared, figure), self.tolerance)
 
     def _expanded(
         self,
@@ -204,19 +204,8 @@ class QueueFigures:
         order: int,
         direction: Pair[float] = (1.0, 0.0),
     ) -> Estimate:
-        """A figure of the size of E[(d1 V1 + d2 V2)^order], by the better of the two expansions."""
-        by_series = self._refined(lambda boundary: figure(Expansion(boundary)))
-        by_series += Estimate(0.0, EPSILON * self.work.swing(direction) ** order)
-        if by_series.error <= self.tolerance / 10 * abs(by_series.value) or self.work.heavy_tailed:
-            return by_series
-        decay = self.levels.for_moments.decay
-        lengths = [abs(direction[0] / decay.workload_tilt)]
-        if direction[1]:
-            lengths.append(abs(direction[1] / decay.swapped().workload_tilt))
-        radius = RADIUS / sum(lengths)
-        on_circle = self._refined(lambda boundary: figure(Expansion(boundary, radius)))
-        on_circle += Estimate(0.0, 4 * EPSILON / radius**order)
-        return by_series if by_series.error <= on_circle.error else on_circle
+        moment = Moment(figure, order, direction, self.levels.decay, self.tolerance)
+        return self.levels.refined(moment.estimate, self.tolerance)
 
 
 def _variance(moments: Reals) -> float:

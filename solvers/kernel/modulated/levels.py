@@ -1,5 +1,6 @@
 """The kernel equation solved in ever larger bases. Two neighbouring levels show the error."""
 
+from solvers.laws.durations import DurationLaw
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -24,6 +25,7 @@ _LAST_LEVEL = 9
 _CONVERGENCE = 7.0
 # The most that phases x nodes x poles may be: about a second's work.
 _LARGEST_PROBLEM = 3e6
+_LARGEST_HARD_PROBLEM = 1.2e7
 # The error is taken to be this many times the difference between two levels.
 _SAFETY = 3.0
 # Under a heavy tail the poles go down to this part of the slowest rate, and further with each
@@ -42,20 +44,11 @@ class Levels:
     def swapped(self) -> "Levels":
         return self._mirror or Levels(self.decay.swapped(), self)
 
-    @cached_property
-    def for_moments(self) -> "Levels":
-        if self._mirror:
-            return self._mirror.for_moments.swapped()
-        if not self.work.is_rough or self.work.heavy_tailed:
-            return self
-        gentle = self.decay.gentle()
-        return self if gentle.tilt > 0.7 * self.decay.tilt else Levels(gentle)
-
     @property
     def horizon(self) -> float:
         """The time up to which the bases follow the tails."""
         far = self.work.heavy_tailed and all(self.work.loads)
-        return 0.01 / (_HEAVY_DEPTH * _slowest_rate(self.work)) if far else math.inf
+        return 0.01 / (_HEAVY_DEPTH * self.work.slowest_rate) if far else math.inf
 
     @property
     def rounding(self) -> float:
@@ -72,30 +65,27 @@ class Levels:
             return False
         poles = max(len(basis.poles) for basis in self._bases(level + 1))
         size = self.work.phases.count * self.work.nodes_per_pole * poles**2
-        return level < _LAST_LEVEL and size < _LARGEST_PROBLEM
+        return level < _LAST_LEVEL and size < (_LARGEST_HARD_PROBLEM if self.work.is_hard else _LARGEST_PROBLEM)
 
     def pair(self, level: int) -> Pair[Boundary]:
         """The solution at this level, and at the one before."""
         return self._at(level), self._at(level - 1)
 
-    def refined(self, figure: Callable[[Boundary], float], tolerance: float) -> Estimate:
+    def refined(self, figure: Callable[[Pair[Boundary]], Estimate], tolerance: float) -> Estimate:
         """A figure from the first level that meets the tolerance, or else from its best level."""
         level, setbacks = self.first_level(tolerance), 0
-        before = figure(self._at(level - 1))
-        best = Estimate(before, math.inf)
+        best = Estimate(0.0, math.inf)
         while True:
-            boundary = self._at(level)
-            value = float(figure(boundary))
-            error = _SAFETY * abs(value - before) + (self.rounding + boundary.imbalance) * abs(
-                value
-            )
-            setbacks += not error < best.error / 1.5
-            if error < best.error:
-                best = Estimate(value, error)
+            pair = self.pair(level)
+            found = figure(pair)
+            found.error += (self.rounding + pair[0].imbalance) * abs(found.value)
+            setbacks += not found.error < best.error / 1.5
+            if found.error < best.error:
+                best = found
             met = best.error <= max(tolerance, 2 * self.rounding) * abs(best.value)
             if met or setbacks == 2 or not self.can_refine(level):
                 return best
-            level, before = level + 1, value
+            level += 1
 
     def _at(self, level: int) -> Boundary:
         if level not in self._solved:
@@ -103,7 +93,7 @@ class Levels:
                 self._solved[level] = self._mirror._at(level).swapped()
             else:
                 work, idle = self._twins[level % 2]
-                span = _slowest_rate(work) * 4.0**-level if work.heavy_tailed else 0.0
+                span = work.slowest_rate * 4.0**-level if work.heavy_tailed else 0.0
                 self._solved[level] = fitted_boundary(work, idle, self._bases(level), span)
         return self._solved[level]
 
@@ -125,6 +115,12 @@ class Levels:
         return _basis(self.decay, level), _basis(self.decay.swapped(), level)
 
 
+def compared(figure: Callable[[Boundary], float], pair: Pair[Boundary]) -> Estimate:
+    """A figure from the finer of two levels."""
+    value, before = (float(figure(boundary)) for boundary in pair)
+    return Estimate(value, _SAFETY * abs(value - before))
+
+
 def _basis(decay: Decay, level: int) -> HalfPlaneBasis:
     """Poles for every scale of queue 1's work."""
     work, step = decay.work, _FIRST_STEP * _STEP_RATIO**level
@@ -139,25 +135,35 @@ def _basis(decay: Decay, level: int) -> HalfPlaneBasis:
         fastest = max(fastest, (-stages.rates.min() if stages else 1 / law.expected) / stretch)
     # A heavy tail puts a singularity at 0 itself.
     nearest = min(1 - decay.tilt, decay.tilt / 2) * decay.alone[0]
-    nearest = nearest or _HEAVY_DEPTH * _slowest_rate(work) / 6**level
+    nearest = nearest or _HEAVY_DEPTH * work.slowest_rate / 5**level
     poles = [graded_poles(nearest, step, 3 * fastest)]
+    if work.is_hard and step < (enough := 0.25 * 0.96**level):
+        # Those levels are there for the kinks. Only round the laws' means do finer steps pay.
+        poles = [graded_poles(nearest, enough, 3 * fastest)]
+        for law, stretch in laws:
+            if not _oscillates(law):
+                poles.append(graded_poles(1, 2 * step, 20) / (law.expected * stretch))
 
     # Beyond the fastest rate the steps widen: only the law's shortest times are left.
     exponents = step * np.arange(0.5, 2 / step)
     poles.append(3 * fastest * np.exp(exponents + 0.2 * exponents**2 / step))
 
-    # A transform that oscillates needs equal poles, which resolve a range of work evenly.
-    for law, stretch in laws:
-        if is_rough(law) or law.moment(2) < 1.1 * law.expected**2:
-            count = round(3 * 1.8**level)
-            length = (
-                law.least * 2 if law.heavy_tailed and law.least else law.moment(2) / law.expected
-            )
-            poles.append(np.full(count, count / (length * stretch)))
-    return HalfPlaneBasis(np.sort(np.concatenate(poles))[::-1], -decay.tilt * decay.alone[0])
+    # Kinks need poles at nearly equal steps, which resolve a range of work evenly.
+    count, reached = round(2.5 * 1.8**level), 0.0
+    lengths = [stretch * _rough_length(law) for law, stretch in laws if _oscillates(law)]
+    for length in sorted(lengths, reverse=True):
+        even = count / length * ((np.arange(count) + 0.5) / count) ** 1.5
+        poles.append(even[even > reached])
+        reached = even[-1]
+    faded = np.full(count // 2, count / 2 / max(lengths)) if lengths else []
+    ordered = np.append(np.sort(np.concatenate(poles))[::-1], faded)
+    return HalfPlaneBasis(ordered, -decay.tilt * decay.alone[0], len(faded))
 
 
-def _slowest_rate(work: SharedWork) -> float:
-    """Roughly one over the largest backlog that the load and the bursts build up."""
-    longest = max(*(law.expected for law in work.laws), work.swing((1.0, 1.0)))
-    return work.idle_probability / longest
+def _oscillates(law: DurationLaw) -> bool:
+    return is_rough(law) or law.moment(2) < 1.1 * law.expected**2
+
+
+def _rough_length(law: DurationLaw) -> float:
+    """About the longest time at which the law has a jump, a kink or a peak."""
+    return 1.5 * law.least if law.heavy_tailed and law.least else law.moment(3) / law.moment(2)

@@ -76,8 +76,16 @@ def tail_lists(
     part = len(distinct) / (len(distinct) + 2 * len(quantiles))
     with progress.stage(0, part):
         values, errors = tail.at(distinct)
-    # Small probabilities with hardly a digit get an absolute error, and do not spoil the others.
-    floor = next((f for f in _FLOORS if (errors < 0.01 * np.maximum(values, f)).all()), _FLOORS[-1])
+    # Small probabilities get an absolute error, and do not spoil the others: below the tail's own
+    # floor if they miss the tolerance, and above it only if they have hardly a digit.
+    floor = next(
+        (
+            floor
+            for floor in _FLOORS
+            if (errors <= (tail.tolerance if floor < tail.floor else 0.01) * np.maximum(values, floor)).all()
+        ),
+        _FLOORS[-1],
+    )
     values = ledger.probabilities(f"exceedance.{queue}", values, errors, floor)
     with progress.stage(part, 1):
         found = quantiles_in_range(tail.quantiles, quantiles, f"quantiles.{queue}", ledger)

@@ -6,6 +6,7 @@ there, and fitted by polynomials in s and in the service times' own transforms, 
 singularity and whose series are known.
 """
 
+from solvers.kernel.modulated.traffic import SharedWork
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -27,6 +28,12 @@ class NearZero:
     """The samples lie between 0 and this."""
     laws: Sequence[DurationLaw]
     """Those whose tails may show in the transform."""
+
+    @staticmethod
+    def of(work: SharedWork, span: float) -> "NearZero | None":
+        """For queue 1's transforms. Within its share, it is safe from the other's tail."""
+        safe = work.loads[0] < work.shares[0]
+        return NearZero(span, work.laws[: 1 if safe else 2]) if work.heavy_tailed else None
 
     @property
     def points(self) -> Reals:

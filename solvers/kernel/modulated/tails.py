@@ -36,15 +36,23 @@ class _Effort:
     """Of the kernel equation's solution."""
     stretch: float = 1.0
     """How many times as many terms as a smooth function needs."""
+    most_damping: float = math.inf
+    """Damping beyond this would gain nothing."""
+    growth: float = 5.0
+    """The log of how much each variable may magnify the errors of the transform."""
+
+    @property
+    def damping(self) -> float:
+        return min(self.depth, self.most_damping)
 
     @property
     def periods(self) -> float:
-        """The period over the latest time. A longer one takes more terms, and rounds less."""
-        return max(2.5, self.depth / 5)
+        """The period over the latest time. A longer one takes more terms, and magnifies less."""
+        return max(2.5, self.damping / self.growth)
 
     @property
     def sharpness(self) -> float:
-        return self.depth * (1.08 + 1.2 / self.periods)
+        return 1.08 * self.depth + 1.2 * self.damping / self.periods
 
     def terms(self, band: float) -> int:
         return math.ceil(self.stretch * terms_needed(self.sharpness, self.periods * band))
@@ -69,7 +77,7 @@ class Tail:
     """X's possible atoms up to a time. None if the function is smooth, or they are too many."""
 
     @property
-    def _floor(self) -> float:
+    def floor(self) -> float:
         """A smaller probability is refined only to the absolute error that this one would get."""
         return 1e-6 if self.levels.work.is_hard else 1e-9
 
@@ -97,7 +105,7 @@ class Tail:
         values, errors = np.zeros(len(times)), np.full(len(times), bound)
         if bound < tolerance * TAIL_FLOOR:
             return values, errors
-        least = self._floor if self.levels.work.is_hard else TAIL_FLOOR
+        least = self.floor if self.levels.work.is_hard else TAIL_FLOOR
         size = max(min(guess, self._bound(times[-1]) ** 1.3) / 5, least)
         effort: _Effort | None = self._effort(bound, tolerance * size)
         for _ in range(_MAX_ATTEMPTS):
@@ -106,7 +114,7 @@ class Tail:
             reading = self._reader(times[0], times[-1], effort)(times)
             better = reading.errors < errors
             values[better], errors[better] = reading.values[better], reading.errors[better]
-            wanted = tolerance * np.maximum(values, self._floor)
+            wanted = tolerance * np.maximum(values, self.floor)
             effort = self._harder(effort, times, reading, np.where(errors > wanted, wanted, np.inf))
         return values, errors
 
@@ -192,7 +200,12 @@ class Tail:
         """A first try at this absolute error, where the function is below `bound`."""
         depth = _depth(bound, wanted)
         # Inversion magnifies the errors of the kernel equation's solution.
-        return _Effort(depth, self.levels.first_level(min(math.exp(-1.15 * depth), self.tolerance)))
+        level = self.levels.first_level(min(math.exp(-1.15 * depth), self.tolerance))
+        if not self.levels.work.is_hard:
+            return _Effort(depth, level)
+        # With no tilt, the later periods add at most exp(-damping) of the value itself.
+        most = math.log(16 / self.tolerance) if self.levels.work.heavy_tailed else math.inf
+        return _Effort(depth, level, most_damping=most, growth=2.8)
 
     def _bound(self, time: float) -> float:
         transform = self.transform(self.levels.pair(self.levels.first_level(self.tolerance)))
@@ -204,7 +217,7 @@ class Tail:
             earliest,
             period=effort.periods * latest,
             terms=effort.terms(latest / earliest),
-            damping=effort.depth,
+            damping=effort.damping,
             sharpness=effort.sharpness,
         )
         return SeriesReader(series, self.atoms(2 * latest))

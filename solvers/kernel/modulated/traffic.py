@@ -74,6 +74,12 @@ class SharedWork:
             np.abs(direction) @ np.maximum(self.shares, list(peaks)) / max(slowest, 1e-100)
         )
 
+    @cached_property
+    def slowest_rate(self) -> float:
+        """Roughly one over the largest backlog that the load and the bursts build up."""
+        longest = max(*(law.expected for law in self.laws), self.swing((1.0, 1.0)))
+        return self.idle_probability / longest
+
     def term(self, queue: int, s: Values) -> Values:
         """The queue's own term of K: a matrix for each s."""
         drained = self.shares[queue] * s[..., None, None] * np.eye(self.phases.count)

@@ -1,5 +1,7 @@
 """The work in queue 1: its moments, its chance of being 0, and the transform of its tail."""
 
+from functools import cached_property
+from solvers.kernel.modulated.near_zero import NearZero
 import math
 from dataclasses import dataclass
 
@@ -14,8 +16,6 @@ from solvers.schema import Pair
 # A queue's load is too close to its share when the gap is below this part of its natural size.
 _BALANCED = 0.01
 _HALF_CIRCLE = np.exp(1j * math.pi * (np.arange(32) + 0.5) / 32)
-RADIUS = 0.6
-"""The circle's radius may be this part of a tilt: its 64 points then leave no error."""
 
 
 def has_moment(work: SharedWork, order: int) -> bool:
@@ -28,20 +28,25 @@ def has_moment(work: SharedWork, order: int) -> bool:
 class Expansion:
     """The moments of the workloads, from the Taylor series of Phi at 0.
 
-    With no `radius`, the series comes from that of the kernel equation, which takes heavy tails
-    and light loads. Where phases are slow but build no backlog, its terms cancel; then the values
-    of Phi on a circle do better.
+    The series can come from that of the kernel equation, which suits light loads. Where phases
+    are slow but build no backlog, its terms cancel; then samples of Phi itself do better.
     """
 
     boundary: Boundary
-    radius: float = 0.0
+    sampled: bool = False
+    span: float = 0.0
+    """How far from 0 any samples lie: on a circle, or under a heavy tail on the real axis."""
+
+    @property
+    def near_zero(self) -> NearZero | None:
+        return NearZero.of(self.boundary.work, self.span)
 
     def of_first(self, order: int, weights: Reals | float = 1.0) -> Reals:
         """E[V1], and E[V1^2] if `order` is 2, with each phase counted by its weight."""
         work = self.boundary.work
         share, idle = work.shares[0], work.idle_probability
         balanced = abs(share - work.loads[0]) < _BALANCED * min(share, idle)
-        if self.radius or not balanced or not math.isfinite(work.laws[1].moment(order + 1)):
+        if self.sampled or not balanced or not math.isfinite(work.laws[1].moment(order + 1)):
             return self.along((1.0, 0.0), order, weights)
         # K has no first-order term along the axis, so other directions stand in for it.
         if order == 1:
@@ -55,16 +60,25 @@ class Expansion:
         """The same for d1 V1 + d2 V2."""
         boundary, powers = self.boundary, np.arange(1, order + 1)
         weights = weights * np.ones(boundary.work.phases.count)
-        if self.radius:
-            s = self.radius * _HALF_CIRCLE
-            values = joint_transform(boundary, direction[0] * s, direction[1] * s, weights)
-            terms = (values / s ** powers[:, None]).real.mean(axis=1)
+
+        def transform(s: Values) -> Values:
+            return joint_transform(boundary, direction[0] * s, direction[1] * s, weights)
+
+        if not self.sampled:
+            terms = _series(boundary, self._taylor, direction, order) @ weights
+        elif near_zero := self.near_zero:
+            terms = near_zero.series(transform(near_zero.points).real)[powers]
         else:
-            terms = _series(boundary, direction, order) @ weights
+            s = self.span * _HALF_CIRCLE
+            terms = (transform(s) / s ** powers[:, None]).real.mean(axis=1)
         return np.asarray(terms * np.cumprod(-powers))
 
+    @cached_property
+    def _taylor(self) -> Pair[Reals]:
+        return self.boundary.taylor(self.span)
 
-def _series(boundary: Boundary, direction: Pair[float], order: int) -> Reals:
+
+def _series(boundary: Boundary, taylor: Pair[Reals], direction: Pair[float], order: int) -> Reals:
     """The coefficients of t, t^2, ... in Phi(d1 t, d2 t), from the power series of Phi K = R.
 
     Each power fixes a term of Phi up to a multiple of the stationary vector, and the next power,
@@ -76,7 +90,7 @@ def _series(boundary: Boundary, direction: Pair[float], order: int) -> Reals:
     right = np.zeros((order + 2, phases.count))
     kernel[1], right[1] = drain * np.eye(phases.count), drain * boundary.idle
     for queue, length in enumerate(direction):
-        lone = boundary.taylor[queue]
+        lone = taylor[queue]
         for power in range(order + 1):
             if length:
                 moment = (-length) ** (power + 1) * work.laws[queue].moment(power + 1)
@@ -103,12 +117,13 @@ def empty_by_phase(boundary: Boundary) -> Reals:
     """P(V1 = 0, phase)."""
     work, phases = boundary.work, boundary.work.phases
     if work.shares[0]:
-        return np.asarray(boundary.idle + boundary.taylor[1][0] / work.shares[0])
+        return np.asarray(boundary.idle + boundary.at_zero[1] / work.shares[0])
     # With no share, queue 1 is served only while queue 2 is empty. The rate at which it empties
     # is p0 S, for the matrix S of queue 2's busy periods that no arrival to queue 1 interrupts.
     first, second = phases.arrivals
-    values, vectors = right_zeros(phases.generator, -first[None], 1.0, [(second, work.laws[1])])
-    emptying = ((boundary.idle @ vectors[0]) * values[0]) @ np.linalg.inv(vectors[0])
+    zeros = right_zeros(phases.generator, -first[None], 1.0, [(second, work.laws[1])])
+    vectors = zeros.vectors[0]
+    emptying = ((boundary.idle @ vectors) * zeros.values[0]) @ np.linalg.inv(vectors)
     return np.asarray(np.linalg.solve((first - phases.generator).T, emptying.real))
 
 

@@ -7,7 +7,8 @@ S's eigenvectors, where a step takes m small linear systems and b is only needed
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,7 +27,8 @@ Inflows = Sequence[tuple[Reals, DurationLaw]]
 """The matrices D_i, each with the law whose transform is b_i."""
 
 
-class Zeros(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Zeros:
     values: Values
     """A row of m zeros for each E."""
     vectors: Values
@@ -36,6 +38,15 @@ class Zeros(NamedTuple):
         """The null vectors as rows, scaled so that they add up to a row of ones."""
         ones = np.ones((*self.values.shape, 1))
         return np.asarray(self.vectors.mT * np.linalg.solve(self.vectors, ones))
+
+    def rows_like(self, rows: Values) -> Values:
+        """For each E, the one row that times each null vector gives what that zero's row does."""
+        products = np.einsum("njp,npj->nj", rows, self.vectors)
+        return np.asarray((products[:, None] @ self._inverses)[:, 0])
+
+    @cached_property
+    def _inverses(self) -> Values:
+        return np.linalg.inv(self.vectors)
 
 
 def right_zeros(generator: Reals, extra: Values, speed: float, inflows: Inflows) -> Zeros:
@@ -49,7 +60,8 @@ def right_zeros(generator: Reals, extra: Values, speed: float, inflows: Inflows)
         progress.checkpoint()
         z, v = values[open_], vectors[open_]
         step = _newton_step(generator, extra[open_], speed, inflows, Zeros(z, v))
-        (values[open_], vectors[open_]), left_out = _moved(Zeros(z, v), step)
+        moved, left_out = _moved(Zeros(z, v), step)
+        values[open_], vectors[open_] = moved.values, moved.vectors
         sizes = np.abs(step) / (
             np.maximum(np.abs(z[:, None]), np.abs(z[..., None])) + floor[open_, None]
         )
@@ -67,7 +79,7 @@ def _newton_step(
     generator: Reals, extra: Values, speed: float, inflows: Inflows, zeros: Zeros
 ) -> Values:
     """The change in S, in the basis of its eigenvectors."""
-    z, v = zeros
+    z, v = zeros.values, zeros.vectors
     # D takes a constant vector to 0, so leaving that part out keeps the digits of a small zero.
     misses = generator @ (v - v[:, :1]) + extra @ v + speed * v * z[:, None]
     jacobians = speed * v[:, None]
