@@ -6,19 +6,19 @@ terms out blurs the function over a width that shrinks as terms are added. That 
 exponentially at any point where the function is smooth, whatever it does elsewhere.
 """
 
+from solvers.numerics.frequencies import FLAT, Extent, Frequencies, Window
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
 from solvers.numerics.arrays import EPSILON, Reals, Values
 
-# The window is 1 over this part of the terms.
-_FLAT = 0.15
 # A series is checked against a window that is at most this part of its own.
 _SHORTER = 0.87
+# A version of the transform, and the parts of the terms and of the breadth that are summed.
+_Variant = tuple[int, float, float]
 
 
 @dataclass(frozen=True)
@@ -31,8 +31,10 @@ class RayTransform:
     """Numbers g_i <= 0 with H(x) <= `height` times exp(sum of g_i x_i)."""
     height: float
     sample: Callable[..., tuple[Values, Reals]]
-    """From the nodes of each variable: versions of the transform on their grid, along a new first
-    axis, and the size of the terms that went into each value."""
+    """Versions of the transform, a row for each, and the size of the terms that went into each
+    value. It takes the nodes of each variable, and with two also `Frequencies.blocks`."""
+    kink_speed: float = 1.0
+    """H(x1, x2) may have kinks where x1, x2 or x1 + `kink_speed` x2 is constant."""
 
     @property
     def decay(self) -> float:
@@ -41,7 +43,7 @@ class RayTransform:
 
 
 class FourierSeries:
-    """f on a range of t well inside `period`, from `terms` frequencies in each variable.
+    """f on a range of t well inside `period`.
 
     The later periods are damped by exp(-`damping`), and rounding grows by exp(`damping` t /
     `period`) for each variable. The blur's tails are exp(-`sharpness`) of its peak. Only times
@@ -53,55 +55,79 @@ class FourierSeries:
         transform: RayTransform,
         earliest: float,
         period: float,
-        terms: int,
+        extent: Extent,
         damping: float,
         sharpness: float,
     ) -> None:
-        self._transform, self._period, self._terms = transform, period, terms
-        self._damping, self._sharpness = damping, sharpness
-        self._sharpest = math.pi * (1 - _FLAT) * terms * earliest / period
-        # f is real, so the last variable needs no negative frequencies.
-        self._orders = [np.arange(1 - terms, terms)] * (len(transform.speeds) - 1)
-        self._orders.append(np.arange(terms))
+        self._transform, self._earliest, self._period = transform, earliest, period
+        self._extent, self._damping, self._sharpness = extent, damping, sharpness
+        speeds = transform.speeds
+        self._frequencies = Frequencies(extent, len(speeds), speeds[0] / transform.kink_speed)
         nodes = [
             tilt + (damping + 2j * math.pi * orders) / (period * speed)
             for speed, tilt, orders in zip(
-                transform.speeds, transform.tilts, self._orders, strict=True
+                speeds, transform.tilts, self._frequencies.axes, strict=True
             )
         ]
-        samples, sizes = transform.sample(*nodes)
-        self._samples = samples * np.where(self._orders[-1], 2, 1)
+        blocks = self._frequencies.blocks
+        samples, sizes = transform.sample(*nodes, blocks) if blocks else transform.sample(*nodes)
         self._noise = 2 * EPSILON * float(np.linalg.norm(sizes))
+        # Along the ray only the sum of the orders counts, and not its sign, as f is real.
+        orders = self._frequencies.total_orders
+        self._orders, self._samples = np.abs(orders), np.where(orders < 0, samples.conj(), samples)
+        self._coefficients: dict[_Variant, Values] = {}
 
     @property
     def blur(self) -> float:
         """The distance in t beyond which a jump or kink does not show."""
-        return self._sharpness * self._period / (math.pi * (1 - _FLAT) * self._terms)
+        return self._sharpness * self._period / (math.pi * (1 - FLAT) * self._extent.terms)
 
-    def __call__(self, times: Reals, part: float = 1.0) -> Reals:
-        """f from that part of the terms: a row for each version of the transform."""
-        window = _window(self._terms, part, min(self._sharpness, part * self._sharpest))
-        waves = [
-            window[np.abs(orders), None]
-            * np.exp(2j * math.pi / self._period * np.outer(orders, times))
-            for orders in self._orders
-        ]
-        sums = self._samples @ waves[-1]
-        if len(waves) == 2:
-            sums = (sums * waves[0]).sum(axis=1)
-        return np.asarray(sums.real * self._scale(times))
+    def __call__(self, times: Reals) -> Reals:
+        """f: a row for each version of the transform."""
+        return self._sums(times, [(version, 1.0, 1.0) for version in range(len(self._samples))])
 
     def truncation(self, times: Reals) -> Reals:
-        """An estimate of the error that the window leaves, from two shorter windows.
+        """An estimate of the error that more terms would lessen."""
+        parts = self._shorter(self._extent.terms)
+        return self._misses(times, self._extent.terms, [(0, part, 1.0) for part in parts])
 
-        Right on a jump all windows agree on its midpoint, so the points beside each time count too.
-        """
-        shortest = min(max(self._sharpness / self._sharpest, 0.6), _SHORTER)
-        beside = self._period / self._terms * np.array([-0.4, 0, 0.4])
-        points = np.add.outer(beside, times).ravel()
-        full = self(points)[0]
-        misses = [np.abs(self(points, part)[0] - full) for part in (shortest, (1 + shortest) / 2)]
-        return np.asarray(4 * np.reshape(misses, (-1, len(times))).max(axis=0))
+    def narrowness(self, times: Reals) -> Reals:
+        """An estimate of the error that broader strips would lessen."""
+        if len(self._frequencies.blocks) < 2:
+            return np.zeros(len(times))
+        parts = self._shorter(self._extent.breadth)
+        return self._misses(times, self._extent.breadth, [(0, 1.0, part) for part in parts])
+
+    def _shorter(self, terms: int) -> tuple[float, float]:
+        """Two parts of a window, which still keep the jump at t = 0 out of the blur."""
+        shortest = min(max(self._sharpness / self._sharpest(terms), 0.6), _SHORTER)
+        return shortest, (1 + shortest) / 2
+
+    def _sharpest(self, terms: float) -> float:
+        return math.pi * (1 - FLAT) * terms * self._earliest / self._period
+
+    def _misses(self, times: Reals, terms: int, shorter: list[_Variant]) -> Reals:
+        """Right on a jump all windows agree on its midpoint, so points beside each time count too."""
+        points = np.add.outer(self._period / terms * np.array([-0.4, 0, 0.4]), times).ravel()
+        sums = self._sums(points, [(0, 1.0, 1.0), *shorter])
+        return np.asarray(4 * np.abs(sums[1:] - sums[0]).reshape(-1, len(times)).max(axis=0))
+
+    def _sums(self, times: Reals, variants: list[_Variant]) -> Reals:
+        coefficients = np.array([self._coefficients_of(variant) for variant in variants])
+        phases = 2j * math.pi / self._period * np.outer(np.arange(coefficients.shape[1]), times)
+        return np.asarray((coefficients @ np.exp(phases)).real * self._scale(times))
+
+    def _coefficients_of(self, variant: _Variant) -> Values:
+        if variant not in self._coefficients:
+            version, *parts = variant
+            along, across = (
+                Window(part, min(self._sharpness, self._sharpest(part * terms)))
+                for part, terms in zip(parts, self._extent, strict=True)
+            )
+            terms = self._samples[version] * self._frequencies.weights(along, across)
+            real, imaginary = (np.bincount(self._orders, x) for x in (terms.real, terms.imag))
+            self._coefficients[variant] = real + 1j * imaginary
+        return self._coefficients[variant]
 
     def rounding(self, times: Reals) -> Reals:
         return self._noise * self._scale(times)
@@ -120,15 +146,4 @@ class FourierSeries:
 
 def terms_needed(sharpness: float, period_over_time: float) -> int:
     """Enough terms to keep the jump at t = 0 out of the blur, also with a shorter window."""
-    return math.ceil(sharpness * period_over_time / (math.pi * (1 - _FLAT) * _SHORTER))
-
-
-@lru_cache(256)
-def _window(terms: int, part: float, sharpness: float) -> Reals:
-    """Weights that fall from 1 to 0 by the integral of exp(sharpness sqrt(1 - x^2)).
-
-    That is nearly the narrowest blur for its band (Barnett, Magland and af Klinteberg, 2019).
-    """
-    x = 2 * ((np.arange(terms) + 0.5) / (part * terms) - _FLAT) / (1 - _FLAT) - 1
-    bell = np.where(np.abs(x) < 1, np.exp(sharpness * (np.sqrt(np.maximum(1 - x**2, 0)) - 1)), 0)
-    return np.asarray(np.cumsum(bell[::-1])[::-1] / bell.sum())
+    return math.ceil(sharpness * period_over_time / (math.pi * (1 - FLAT) * _SHORTER))

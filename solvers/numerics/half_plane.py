@@ -11,6 +11,7 @@ What a projection cannot follow at a high frequency comes back as an error at ev
 If its last terms are faded out, the error stays where it arose.
 """
 
+from collections.abc import Iterator
 import math
 from dataclasses import dataclass
 
@@ -18,6 +19,8 @@ import numpy as np
 
 from solvers.numerics.arrays import Reals, Values
 from solvers.numerics.fading import smooth_fall
+
+_PIECE = 1 << 13
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +40,28 @@ class HalfPlaneBasis:
 
     def at(self, s: Values) -> Values:
         """The functions along a new last axis."""
-        z = (s - self.edge)[..., None]
-        values = 1 / (self.poles + z)
-        values[..., 1:] *= np.cumprod((self.poles[:-1] - z) * values[..., :-1], axis=-1)
-        return np.asarray(values * np.sqrt(2 * self.poles))
+        values = np.empty((s.size, len(self.poles)), np.result_type(s, float))
+        for rows, some in self._in_pieces(s):
+            values[rows] = some
+        return values.reshape(*s.shape, -1)
+
+    def sum_at(self, s: Values, coefficients: Reals) -> Values:
+        """The sum of each function times its row of coefficients."""
+        sums = np.zeros((s.size, coefficients.shape[1]), np.result_type(s, float))
+        if coefficients.any():
+            for rows, some in self._in_pieces(s):
+                sums[rows] = some @ coefficients
+        return sums.reshape(*s.shape, -1)
+
+    def _in_pieces(self, s: Values) -> Iterator[tuple[slice, Values]]:
+        """The functions at as many points at a time as stay in the cache."""
+        points, count = s.reshape(-1, 1) - self.edge, 1 + _PIECE // len(self.poles)
+        norms = np.sqrt(2 * self.poles)
+        for start in range(0, len(points), count):
+            z = points[start : start + count]
+            values = np.reciprocal(self.poles + z)
+            values[:, 1:] *= np.cumprod((self.poles[:-1] - z) * values[:, :-1], axis=1)
+            yield slice(start, start + count), values * norms
 
     def taylor(self) -> Reals:
         """The coefficients of 1, s and s^2 in each function, a row per power."""

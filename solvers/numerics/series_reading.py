@@ -22,6 +22,8 @@ class Reading(NamedTuple):
     values: Reals
     truncation: Reals
     """The error that more terms would lessen."""
+    narrowness: Reals
+    """The error that broader strips of them would lessen."""
     disagreement: Reals
     """The distance between the two versions of the transform."""
     rest: Reals
@@ -29,7 +31,7 @@ class Reading(NamedTuple):
 
     @property
     def errors(self) -> Reals:
-        return self.truncation + self.disagreement + self.rest
+        return self.truncation + self.narrowness + self.disagreement + self.rest
 
 
 @dataclass(frozen=True)
@@ -43,10 +45,11 @@ class SeriesReader:
         series = self.series
         values, other = series(times)
         rest = series.aliasing(times, values) + series.rounding(times)
-        plain = Reading(values, series.truncation(times), _SAFETY * np.abs(values - other), rest)
+        narrowness, disagreement = series.narrowness(times), _SAFETY * np.abs(values - other)
+        plain = Reading(values, series.truncation(times), narrowness, disagreement, rest)
         if self.jumps is None or times.min() < (_OFFSETS[-1] + 1) * series.blur:
             return plain
-        sided = self._from_the_sides(times, self.jumps)
+        sided = self._from_the_sides(times, self.jumps)._replace(narrowness=narrowness)
         return Reading(*np.where(sided.errors < plain.errors, sided, plain))
 
     def _from_the_sides(self, times: Reals, jumps: Reals) -> Reading:
@@ -73,4 +76,4 @@ class SeriesReader:
         rest = series.aliasing(times, values) + np.linalg.norm(_THROUGH_FIVE) * series.rounding(
             points[:, 2]
         )
-        return Reading(values, truncation, _SAFETY * np.abs(values - other), rest)
+        return Reading(values, truncation, np.zeros(len(times)), _SAFETY * np.abs(values - other), rest)

@@ -50,12 +50,12 @@ class LoneWork:
         return np.asarray(self.law.expected * residual[..., None] * self.first_customers)
 
     def __call__(self, s: Values) -> Values:
-        return np.asarray(self.known(s) + self.basis.at(s) @ self.coefficients)
+        return np.asarray(self.known(s) + self.basis.sum_at(s, self.coefficients))
 
     def taylor(self, near_zero: NearZero | None) -> Reals:
         """The coefficients of 1, s and s^2. One that needs an infinite moment is not finite."""
         if near_zero:
-            rest = near_zero.series(self.basis.at(near_zero.points) @ self.coefficients)
+            rest = near_zero.series(self.basis.sum_at(near_zero.points, self.coefficients))
         else:
             rest = self.basis.taylor() @ self.coefficients
         known = [(-1) ** k * self.law.moment(k + 1) / math.factorial(k + 1) for k in range(3)]
@@ -98,9 +98,11 @@ class Boundary:
     def right_side(self, s1: Values, s2: Values) -> Values:
         """Phi K, at points that broadcast against each other."""
         first, second = self.work.shares
+        drained = (first * s1 + second * s2)[..., None] * self.idle
+        if not (gaps := s2 - s1).any():
+            return np.asarray(drained)
         difference = self.lone[0](s1) - (self.lone[1](s2) if s2.any() else self.at_zero[1])
-        drained = first * s1 + second * s2
-        return np.asarray((s2 - s1)[..., None] * difference + drained[..., None] * self.idle)
+        return np.asarray(gaps[..., None] * difference + drained)
 
 
 def idle_vector(work: SharedWork) -> Reals:

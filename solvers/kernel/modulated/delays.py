@@ -13,6 +13,7 @@ With Psi the transform of (x, y), and exp(-S z) that of tau(z) at u, H has the d
 Functions of S are sums over its eigenvalues, the kernel's zeros.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -26,7 +27,7 @@ from solvers.kernel.modulated.workloads import (
     joint_transform,
 )
 from solvers.kernel.modulated.zeros import Zeros
-from solvers.numerics.arrays import Reals, Values
+from solvers.numerics.arrays import Integers, Reals, Values
 from solvers.schema import Pair
 
 _ZERO = np.zeros(1)
@@ -76,37 +77,48 @@ class Customer:
         cleared = self.found(boundary, zeros.values, zeros.values, zeros.parts_of_ones())
         return np.asarray((1 - cleared.sum(axis=1)) / u)
 
-    def double_transform(self, boundaries: Pair[Boundary], s: Values, u: Values) -> Pair[Values]:
-        """The transform of H on the grid of s and u: for each boundary, and the size of its terms.
+    def double_transform(
+        self, boundaries: Pair[Boundary], s: Values, u: Values, blocks: Sequence[Integers]
+    ) -> Pair[Values]:
+        """The transform of H for each boundary, and the size of its terms, at a list of points.
 
-        The linear systems take nearly all the time, and serve both boundaries.
+        Row i of each block says which s go with u[i]. The linear systems take nearly all the time,
+        and serve both boundaries.
         """
         work, count = self.work, self.work.phases.count
         zeros = clearing_zeros(work, u)
         z, parts = zeros.values, zeros.parts_of_ones()
         columns = parts @ self.arriving.T
-        own_terms, other_terms = work.term(0, s)[:, None, None], work.term(1, z)
-        service = self.own_service(s)[:, None, None]
+        own_terms, other_terms = work.term(0, s), work.term(1, z)
+        service = self.own_service(s)
         own_tails = np.array([self.own_work_tail(one, s) for one in boundaries])
         cleared = [self.found(one, z, z, parts) for one in boundaries]
         lone = [(one.lone[0](s), one.lone[1](z)) for one in boundaries]
 
-        values, sizes = np.empty((2, len(s), len(u)), complex), np.empty((len(s), len(u)))
-        chunks = min(1 + len(s) * len(u) * count**3 // _CHUNK, len(s))
-        for rows in np.array_split(np.arange(len(s)), chunks):
+        def piece(of_u: slice, of_s: Integers) -> Pair[Values]:
             progress.checkpoint()
-            solved = work.solve(own_terms[rows] + other_terms, columns)
-            flat = solved.reshape(len(rows), -1, count)
-            s1 = s[rows, None, None]
-            gaps, drained = z - s1, work.shares[0] * s1 + work.shares[1] * z
+            kernel = own_terms[of_s][:, None] + other_terms[of_u, :, None]
+            solved = work.solve(kernel, columns[of_u, :, None])
+            s1, s2 = s[of_s][:, None], z[of_u, :, None]
+            over_gaps, drained = 1 / (s2 - s1), work.shares[0] * s1 + work.shares[1] * s2
+            values = own_tails[:, of_s]
             for index, (boundary, (first, second)) in enumerate(zip(boundaries, lone, strict=True)):
-                lone_part = (flat @ first[rows, :, None]).reshape(gaps.shape)
-                lone_part -= np.einsum("sujp,ujp->suj", solved, second)
-                found = service[rows] * (lone_part + drained * (solved @ boundary.idle) / gaps)
-                terms = found - cleared[index] / gaps
-                values[index, rows] = own_tails[index, rows, None] - np.einsum("suj->su", terms)
-            sizes[rows] = np.einsum("suj->su", np.abs(found)) + 1 / np.abs(s[rows, None])
-        return values / u, sizes / np.abs(u)
+                lone_part = np.einsum("ujsp,usp->ujs", solved, first[of_s])
+                lone_part -= (solved @ second[of_u, :, :, None])[..., 0]
+                found = lone_part + drained * (solved @ boundary.idle) * over_gaps
+                found *= service[of_s][:, None]
+                values[index] -= (found - cleared[index][of_u, :, None] * over_gaps).sum(axis=1)
+            sizes = np.abs(found).sum(axis=1) + 1 / np.abs(s1[:, 0])
+            return (values / u[of_u, None]).reshape(2, -1), (sizes / np.abs(u[of_u, None])).ravel()
+
+        pieces = []
+        for block in blocks:
+            rows = 1 + _CHUNK // (block.shape[1] * count**3)
+            for start in range(0, len(block), rows):
+                of_u = slice(start, min(start + rows, len(block)))
+                pieces.append(piece(of_u, block[of_u]))
+        values, sizes = (np.hstack(part) for part in zip(*pieces, strict=True))
+        return values, sizes
 
     def mean(self, expansion: Expansion) -> float:
         """E[T]."""

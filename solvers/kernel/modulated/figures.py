@@ -29,7 +29,8 @@ from solvers.schema import Pair
 _HARD_TOLERANCE = 1e-5
 _INFINITE = Estimate(math.inf)
 _MAX_ATOMS = 300
-_SERIES_SECONDS = 1.0
+# The most that one Fourier series may take.
+_SERIES_SECONDS, _ROUGH_SERIES_SECONDS, _MAX_POINTS = 1.0, 5.0, 2_000_000
 
 
 def queues_of(work: SharedWork, tolerance: float) -> Pair["QueueFigures | None"]:
@@ -126,7 +127,7 @@ class QueueFigures:
             1 - empty.value,
             empty.error,
             typical=self._typical(-tilt),
-            max_terms=200_000 // self.work.phases.count**2 + 2000,
+            max_points=200_000 // self.work.phases.count**2 + 2000,
             atoms=partial(self._atoms, False),
         )
 
@@ -151,11 +152,12 @@ class QueueFigures:
                     (1.0,), (u,), height, partial(_both, customer.all_work_tail, pair)
                 )
             return RayTransform(
-                (own, 1.0), (s1, u), height, partial(customer.double_transform, pair)
+                (own, 1.0), (s1, u), height, partial(customer.double_transform, pair), other
             )
 
         positive = self._refined(customer.positive_probability)
-        on_a_grid = min(700, math.sqrt(_SERIES_SECONDS / 2 / seconds_per_point(count)))
+        seconds = _ROUGH_SERIES_SECONDS if work.is_rough else _SERIES_SECONDS
+        on_a_grid = min(_MAX_POINTS, seconds / seconds_per_point(count))
         return Tail(
             self.levels,
             self.tolerance,
@@ -163,7 +165,7 @@ class QueueFigures:
             positive.value,
             positive.error,
             typical=self._typical(-own * s1 - u),
-            max_terms=int(on_a_grid) if own and other else 40_000 // count**2 + 1000,
+            max_points=int(on_a_grid) if own and other else 40_000 // count**2 + 1000,
             least=work.laws[0].least * with_service,
             atoms=partial(self._atoms, with_service),
         )

@@ -20,7 +20,7 @@ from solvers.numerics.half_plane import HalfPlaneBasis
 from solvers.schema import Pair
 
 _FIRST_STEP, _STEP_RATIO = 0.7, 0.75
-_LAST_LEVEL = 9
+_LAST_LEVEL = 11
 # Poles a step h apart leave an error of about exp(-this / h), as measured with smooth laws.
 _CONVERGENCE = 7.0
 # The most that phases x nodes x poles may be: about a second's work.
@@ -79,11 +79,11 @@ class Levels:
             pair = self.pair(level)
             found = figure(pair)
             found.error += (self.rounding + pair[0].imbalance) * abs(found.value)
-            setbacks += not found.error < best.error / 1.5
+            setbacks = 0 if found.error < best.error / 1.5 else setbacks + 1
             if found.error < best.error:
                 best = found
             met = best.error <= max(tolerance, 2 * self.rounding) * abs(best.value)
-            if met or setbacks == 2 or not self.can_refine(level):
+            if met or setbacks == 2 + self.work.is_hard or not self.can_refine(level):
                 return best
             level += 1
 
@@ -149,7 +149,7 @@ def _basis(decay: Decay, level: int) -> HalfPlaneBasis:
     poles.append(3 * fastest * np.exp(exponents + 0.2 * exponents**2 / step))
 
     # Kinks need poles at nearly equal steps, which resolve a range of work evenly.
-    count, reached = round(2.5 * 1.8**level), 0.0
+    count, reached = 4 + round(0.45 * level**3), 0.0
     lengths = [stretch * _rough_length(law) for law, stretch in laws if _oscillates(law)]
     for length in sorted(lengths, reverse=True):
         even = count / length * ((np.arange(count) + 0.5) / count) ** 1.5

@@ -1,5 +1,6 @@
 """Exceedance probabilities and quantiles of a workload, delay or wait, refined to a tolerance."""
 
+from solvers.kernel.modulated.effort import DEEPEST, Effort, depth_for
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -13,49 +14,17 @@ from solvers.errors import LimitError
 from solvers.kernel.modulated.boundary import Boundary
 from solvers.kernel.modulated.levels import Levels
 from solvers.numerics.arrays import Reals
-from solvers.numerics.fourier_series import FourierSeries, RayTransform, terms_needed
+from solvers.numerics.fourier_series import FourierSeries, RayTransform
 from solvers.numerics.series_reading import Reading, SeriesReader
 from solvers.schema import Pair
 
 BAND = 1.5
 """One series serves the times within this factor."""
 _SEARCH_BAND, _SEARCH_TOLERANCE, _MAX_SEARCH_STEPS = 2.0, 3e-2, 40
-_MAX_ATTEMPTS = 10
-# exp(-this) is as far as double precision goes.
-_DEEPEST = 38.0
+_MAX_ATTEMPTS = 14
 # The least chance beyond a quantile, and the least below it, which is found by subtraction.
 _LEAST_BEYOND, _LEAST_BELOW = 1e-14, 1e-9
 _OFFSETS = np.geomspace(9e-14, 0.09, 49)
-
-
-@dataclass(frozen=True)
-class _Effort:
-    depth: float
-    """The series' errors are meant to be exp(-depth) of the bound on the function."""
-    level: int
-    """Of the kernel equation's solution."""
-    stretch: float = 1.0
-    """How many times as many terms as a smooth function needs."""
-    most_damping: float = math.inf
-    """Damping beyond this would gain nothing."""
-    growth: float = 5.0
-    """The log of how much each variable may magnify the errors of the transform."""
-
-    @property
-    def damping(self) -> float:
-        return min(self.depth, self.most_damping)
-
-    @property
-    def periods(self) -> float:
-        """The period over the latest time. A longer one takes more terms, and magnifies less."""
-        return max(2.5, self.damping / self.growth)
-
-    @property
-    def sharpness(self) -> float:
-        return 1.08 * self.depth + 1.2 * self.damping / self.periods
-
-    def terms(self, band: float) -> int:
-        return math.ceil(self.stretch * terms_needed(self.sharpness, self.periods * band))
 
 
 @dataclass(frozen=True)
@@ -70,7 +39,8 @@ class Tail:
     positive_error: float
     typical: float
     """A guess at the mean of a positive X, from which to look for quantiles."""
-    max_terms: int
+    max_points: int
+    """The most frequencies that one series may have."""
     least: float = 0.0
     """No positive X is below this."""
     atoms: Callable[[float], Reals | None] = lambda latest: None
@@ -107,7 +77,7 @@ class Tail:
             return values, errors
         least = self.floor if self.levels.work.is_hard else TAIL_FLOOR
         size = max(min(guess, self._bound(times[-1]) ** 1.3) / 5, least)
-        effort: _Effort | None = self._effort(bound, tolerance * size)
+        effort: Effort | None = self._effort(bound, tolerance * size)
         for _ in range(_MAX_ATTEMPTS):
             if effort is None:
                 break
@@ -175,7 +145,7 @@ class Tail:
     def _quantile(self, chance: float, guess: float, slope: float) -> tuple[float, float]:
         """The time at which P(X > t) falls to `chance`, and its relative error."""
         wanted = np.array([max(self.tolerance * slope / 2, 1e-11 * chance)])
-        effort: _Effort | None = self._effort(self._bound(guess), wanted[0])
+        effort: Effort | None = self._effort(self._bound(guess), wanted[0])
         best, band = (guess, math.inf), 1.08 if self.levels.work.is_hard else 1.03
         for _ in range(_MAX_ATTEMPTS):
             if effort is None:
@@ -196,60 +166,61 @@ class Tail:
             raise LimitError("the distribution is too flat or too rough there", field="quantiles")
         return best
 
-    def _effort(self, bound: float, wanted: float) -> _Effort:
+    def _effort(self, bound: float, wanted: float) -> Effort:
         """A first try at this absolute error, where the function is below `bound`."""
-        depth = _depth(bound, wanted)
+        depth = depth_for(bound, wanted)
         # Inversion magnifies the errors of the kernel equation's solution.
         level = self.levels.first_level(min(math.exp(-1.15 * depth), self.tolerance))
-        if not self.levels.work.is_hard:
-            return _Effort(depth, level)
+        work = self.levels.work
         # With no tilt, the later periods add at most exp(-damping) of the value itself.
-        most = math.log(16 / self.tolerance) if self.levels.work.heavy_tailed else math.inf
-        return _Effort(depth, level, most_damping=most, growth=2.8)
+        most = math.log(16 / self.tolerance) if work.heavy_tailed else math.inf
+        return Effort(depth, level, 2.8 if work.is_hard else 5.0, most)
+
+    @property
+    def _first_transform(self) -> RayTransform:
+        return self.transform(self.levels.pair(self.levels.first_level(self.tolerance)))
 
     def _bound(self, time: float) -> float:
-        transform = self.transform(self.levels.pair(self.levels.first_level(self.tolerance)))
+        transform = self._first_transform
         return transform.height * math.exp(-transform.decay * time)
 
-    def _reader(self, earliest: float, latest: float, effort: _Effort) -> SeriesReader:
+    def _reader(self, earliest: float, latest: float, effort: Effort) -> SeriesReader:
         series = FourierSeries(
             self.transform(self.levels.pair(effort.level)),
             earliest,
             period=effort.periods * latest,
-            terms=effort.terms(latest / earliest),
+            extent=effort.extent(latest / earliest),
             damping=effort.damping,
             sharpness=effort.sharpness,
         )
         return SeriesReader(series, self.atoms(2 * latest))
 
-    def _harder(
-        self, effort: _Effort, times: Reals, reading: Reading, wanted: Reals
-    ) -> _Effort | None:
+    def _harder(self, effort: Effort, times: Reals, reading: Reading, wanted: Reals) -> Effort | None:
         """More of whatever the errors call for. None if they are small enough, or nothing helps."""
-        truncation, disagreement, rest = (float(np.max(part / wanted)) for part in reading[1:])
         if np.all(reading.errors <= wanted):
             return None
-        # No error is worth lowering far below another that cannot be lowered.
-        can_refine, terms = self.levels.can_refine(effort.level), effort.terms(times[-1] / times[0])
-        stuck = max(
-            1.0,
-            0 if can_refine else disagreement,
-            0 if terms < self.max_terms / 1.3 else truncation,
+        truncation, narrowness, disagreement, rest = (
+            float(np.max(part / wanted)) for part in reading[1:]
         )
+        variables, band = len(self._first_transform.speeds), times[-1] / times[0]
+        if truncation > narrowness:
+            options = [replace(effort, stretch=effort.stretch * more) for more in (2.4, 1.8, 1.3)]
+        else:
+            options = [replace(effort, broadening=effort.broadening * more) for more in (1.6, 1.3)]
+        larger = [one for one in options if one.extent(band).points(variables) <= self.max_points]
+        cut_off, can_refine = max(truncation, narrowness), self.levels.can_refine(effort.level)
+        # No error is worth lowering far below another that cannot be lowered.
+        stuck = max(1.0, 0 if can_refine else disagreement, 0 if larger else cut_off)
         harder = effort
-        depth = _depth(self._bound(times[0]), stuck * float(wanted.min()))
-        noise = 20 * rest if effort.depth == _DEEPEST else 0.0
-        if max(rest, truncation) > stuck / 3 and depth > effort.depth + 0.5:
+        depth = depth_for(self._bound(times[0]), stuck * float(wanted.min()))
+        noise = 20 * rest if effort.depth == DEEPEST else 0.0
+        if max(rest, cut_off) > stuck / 3 and depth > effort.depth + 0.5:
             harder = replace(harder, depth=depth)
-        elif truncation > max(stuck / 3, rest / 3, noise) and terms < self.max_terms / 1.3:
-            harder = replace(harder, stretch=effort.stretch * min(2, self.max_terms / terms))
+        elif cut_off > max(stuck / 3, rest / 3, noise) and larger:
+            harder = larger[0]
         if disagreement > max(stuck / 3, noise) and can_refine:
             harder = replace(harder, level=effort.level + 1)
         return None if harder == effort else harder
-
-
-def _depth(bound: float, wanted: float) -> float:
-    return min(max(math.log(8 * bound / wanted + 1), 7.0), _DEEPEST)
 
 
 def _crossing(reader: SeriesReader, chance: float, low: float, high: float) -> tuple[float, float]:
