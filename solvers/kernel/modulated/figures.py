@@ -19,6 +19,7 @@ from solvers.kernel.modulated.workloads import (
     empty_by_phase,
     has_moment,
     joint_transform,
+    variance,
 )
 from solvers.numerics.arrays import Reals, Values
 from solvers.numerics.estimate import Estimate
@@ -85,18 +86,14 @@ class QueueFigures:
     def work_variance(self) -> Estimate:
         if not has_moment(self.work, 2):
             return _INFINITE
-        return self._expanded(lambda expansion: _variance(expansion.of_first(2)), 2)
+        return self._expanded(lambda expansion: variance(expansion.of_first(2)), 2)
 
-    def work_correlation(self, spreads: Pair[float]) -> Estimate:
-        """Of V1 and V2, from their standard deviations, which are taken to be exact."""
-        work = self.work
-        # Of the sum and the difference, one is sure to have a first-order term in the kernel.
-        first, second = (work.shares[i] - work.loads[i] for i in (0, 1))
-        sign = 1 if first * second > 0 else -1
-        direction = 1 / spreads[0], sign / spreads[1]
-
-        variance = self._expanded(lambda one: _variance(one.along(direction, 2)), 2, direction)
-        return (variance / 2 - 1) * sign
+    @cached_property
+    def work_covariance(self) -> Estimate:
+        """Of V1 and V2, under light tails."""
+        decay = self.levels.decay
+        scales = -decay.workload_tilt, -decay.swapped().workload_tilt
+        return self._expanded(lambda one: one.covariance(scales), 2, scales) / math.prod(scales)
 
     def mean_time(self, with_service: bool) -> Estimate:
         """The mean delay, or the mean wait."""
@@ -206,12 +203,10 @@ class QueueFigures:
         order: int,
         direction: Pair[float] = (1.0, 0.0),
     ) -> Estimate:
-        moment = Moment(figure, order, direction, self.levels.decay, self.tolerance)
-        return self.levels.refined(moment.estimate, self.tolerance)
-
-
-def _variance(moments: Reals) -> float:
-    return float(moments[1] - moments[0] ** 2)
+        # The moments of a length are differences of these.
+        tolerance = self.tolerance / 2.5
+        moment = Moment(figure, order, direction, self.levels.decay, tolerance)
+        return self.levels.refined(moment.estimate, tolerance)
 
 
 def _both(

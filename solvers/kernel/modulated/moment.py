@@ -49,7 +49,7 @@ class Moment:
         return _RADIUS / sum(lengths)
 
     def _is_met(self, found: Estimate) -> bool:
-        return found.error <= self.tolerance / 3 * abs(found.value)
+        return found.error <= self.tolerance / 2 * abs(found.value)
 
     def _at(self, pair: Pair[Boundary], sampled: bool, span: float) -> Estimate:
         found = compared(lambda boundary: self.figure(Expansion(boundary, sampled, span)), pair)

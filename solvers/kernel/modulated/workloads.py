@@ -15,6 +15,7 @@ from solvers.schema import Pair
 
 # A queue's load is too close to its share when the gap is below this part of its natural size.
 _BALANCED = 0.01
+_TINY = 1e-20
 _HALF_CIRCLE = np.exp(1j * math.pi * (np.arange(32) + 0.5) / 32)
 
 
@@ -22,6 +23,12 @@ def has_moment(work: SharedWork, order: int) -> bool:
     """Whether E[V1^order] is finite. A queue within its share is safe from the other's tail."""
     own, other = (math.isfinite(law.moment(order + 1)) for law in work.laws)
     return own and (other or work.loads[0] <= work.shares[0])
+
+
+def is_balanced(work: SharedWork) -> bool:
+    """Whether queue 1's load nearly equals its share. Along its axis K then has no linear term."""
+    share = work.shares[0]
+    return abs(share - work.loads[0]) < _BALANCED * min(share, work.idle_probability)
 
 
 @dataclass(frozen=True)
@@ -45,10 +52,9 @@ class Expansion:
         """E[V1], and E[V1^2] if `order` is 2, with each phase counted by its weight."""
         work = self.boundary.work
         share, idle = work.shares[0], work.idle_probability
-        balanced = abs(share - work.loads[0]) < _BALANCED * min(share, idle)
-        if self.sampled or not balanced or not math.isfinite(work.laws[1].moment(order + 1)):
+        if self.sampled or not is_balanced(work) or not math.isfinite(work.laws[1].moment(order + 1)):
             return self.along((1.0, 0.0), order, weights)
-        # K has no first-order term along the axis, so other directions stand in for it.
+        # Other directions stand in for the axis.
         if order == 1:
             return self.along((1.0, 1.0), 1, weights) - self.along((0.0, 1.0), 1, weights)
         # The moments of V1 + d V2 are quadratic in d.
@@ -73,12 +79,28 @@ class Expansion:
             terms = (transform(s) / s ** powers[:, None]).real.mean(axis=1)
         return np.asarray(terms * np.cumprod(-powers))
 
+    def covariance(self, scales: Pair[float]) -> float:
+        """Of V1 and V2, each times its scale."""
+        first, second = scales
+        if not self.sampled and is_balanced(self.boundary.work):
+            return Expansion(self.boundary.swapped()).covariance((second, first))
+        if self.sampled:
+            return (variance(self.along(scales, 2)) - variance(self.along((first, -second), 2))) / 4
+        # The variance of V1 + d V2 has the slope 2 cov at d = 0. An imaginary d gives that slope
+        # with no subtraction, which keeps its digits beside a far larger variance.
+        terms = _series(self.boundary, self._taylor, (first, 1j * _TINY * second), 2).sum(axis=1)
+        return float((2 * terms[1] - terms[0] ** 2).imag / (2 * _TINY))
+
     @cached_property
     def _taylor(self) -> Pair[Reals]:
         return self.boundary.taylor(self.span)
 
 
-def _series(boundary: Boundary, taylor: Pair[Reals], direction: Pair[float], order: int) -> Reals:
+def variance(moments: Reals) -> float:
+    return float(moments[1] - moments[0] ** 2)
+
+
+def _series(boundary: Boundary, taylor: Pair[Reals], direction: Pair[complex], order: int) -> Values:
     """The coefficients of t, t^2, ... in Phi(d1 t, d2 t), from the power series of Phi K = R.
 
     Each power fixes a term of Phi up to a multiple of the stationary vector, and the next power,
@@ -86,8 +108,8 @@ def _series(boundary: Boundary, taylor: Pair[Reals], direction: Pair[float], ord
     """
     work, phases = boundary.work, boundary.work.phases
     drain = direction[0] * work.shares[0] + direction[1] * work.shares[1]
-    kernel = np.zeros((order + 2, phases.count, phases.count))
-    right = np.zeros((order + 2, phases.count))
+    kernel = np.zeros((order + 2, phases.count, phases.count), type(drain))
+    right = np.zeros((order + 2, phases.count), type(drain))
     kernel[1], right[1] = drain * np.eye(phases.count), drain * boundary.idle
     for queue, length in enumerate(direction):
         lone = taylor[queue]

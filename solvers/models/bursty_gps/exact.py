@@ -160,14 +160,11 @@ def _dependence(queues: Pair[QueueFigures | None], ledger: ErrorLedger) -> Pair[
     laws = first.work.laws[0], second.work.laws[0]
     if not all(law.memoryless for law in laws):
         return _not_computed("covariance", ledger), _not_computed("correlation", ledger)
-    variances = first.work_variance, second.work_variance
-    spreads = variances[0].value ** 0.5, variances[1].value ** 0.5
-    # A queue with priority is solved alone, and knows nothing of the other.
-    shared = all(first.work.loads)
-    of_work = first.work_correlation(spreads) if shared else second.work_correlation(spreads[::-1])
-    of_work += Estimate(0.0, sum(variance.error / variance.value for variance in variances))
-    covariance = of_work * (spreads[0] * spreads[1] / (laws[0].expected * laws[1].expected))
     spread = (_length_variance(first).value * _length_variance(second).value) ** 0.5
+    # A queue with priority is solved alone, and knows nothing of the other. The series along the
+    # axis of the smaller queue cancels less.
+    smaller = min((one for one in (first, second) if all(one.work.loads)), key=lambda one: one.work_variance.value)
+    covariance = smaller.work_covariance / (laws[0].expected * laws[1].expected)
     ledger.add(covariance.value, covariance.error, CORRELATION_FLOOR * spread)
     return covariance.value, min(1.0, max(-1.0, covariance.value / spread))
 
