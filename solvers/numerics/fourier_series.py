@@ -6,7 +6,6 @@ terms out blurs the function over a width that shrinks as terms are added. That 
 exponentially at any point where the function is smooth, whatever it does elsewhere.
 """
 
-from solvers.numerics.frequencies import FLAT, Extent, Frequencies, Window
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.numerics.arrays import EPSILON, Reals, Values
+from solvers.numerics.frequencies import FLAT, Extent, Frequencies, Window
 
 # A series is checked against a window that is at most this part of its own.
 _SHORTER = 0.87

@@ -11,8 +11,8 @@ What a projection cannot follow at a high frequency comes back as an error at ev
 If its last terms are faded out, the error stays where it arose.
 """
 
-from collections.abc import Iterator
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np

@@ -76,4 +76,6 @@ class SeriesReader:
         rest = series.aliasing(times, values) + np.linalg.norm(_THROUGH_FIVE) * series.rounding(
             points[:, 2]
         )
-        return Reading(values, truncation, np.zeros(len(times)), _SAFETY * np.abs(values - other), rest)
+        return Reading(
+            values, truncation, np.zeros(len(times)), _SAFETY * np.abs(values - other), rest
+        )

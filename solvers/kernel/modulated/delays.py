@@ -32,7 +32,7 @@ from solvers.schema import Pair
 
 _ZERO = np.zeros(1)
 # As many entries of the kernel's matrices as stay in the cache.
-_CHUNK = 1 << 17
+_CHUNK = 1 << 16
 
 
 def clearing_zeros(work: SharedWork, u: Values) -> Zeros:

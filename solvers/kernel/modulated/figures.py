@@ -1,6 +1,5 @@
 """One queue's figures, each with its error: the engine as a model uses it."""
 
-from solvers.kernel.modulated.moment import Moment
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from solvers.kernel.modulated.boundary import Boundary
 from solvers.kernel.modulated.decay import Decay
 from solvers.kernel.modulated.delays import Customer
 from solvers.kernel.modulated.levels import Levels, compared
+from solvers.kernel.modulated.moment import Moment
 from solvers.kernel.modulated.tails import Tail
 from solvers.kernel.modulated.traffic import SharedWork
 from solvers.kernel.modulated.workloads import (

@@ -1,6 +1,5 @@
 """The kernel equation solved in ever larger bases. Two neighbouring levels show the error."""
 
-from solvers.laws.durations import DurationLaw
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,6 +10,7 @@ import numpy as np
 from solvers.kernel.modulated.boundary import Boundary, fitted_boundary, idle_vector
 from solvers.kernel.modulated.decay import Decay
 from solvers.kernel.modulated.traffic import SharedWork, is_rough
+from solvers.laws.durations import DurationLaw
 from solvers.laws.phase_type import phase_type
 from solvers.laws.phases import Phases
 from solvers.numerics.arrays import EPSILON, Reals
@@ -65,7 +65,9 @@ class Levels:
             return False
         poles = max(len(basis.poles) for basis in self._bases(level + 1))
         size = self.work.phases.count * self.work.nodes_per_pole * poles**2
-        return level < _LAST_LEVEL and size < (_LARGEST_HARD_PROBLEM if self.work.is_hard else _LARGEST_PROBLEM)
+        return level < _LAST_LEVEL and size < (
+            _LARGEST_HARD_PROBLEM if self.work.is_hard else _LARGEST_PROBLEM
+        )
 
     def pair(self, level: int) -> Pair[Boundary]:
         """The solution at this level, and at the one before."""

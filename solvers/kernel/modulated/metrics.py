@@ -82,7 +82,10 @@ def tail_lists(
         (
             floor
             for floor in _FLOORS
-            if (errors <= (tail.tolerance if floor < tail.floor else 0.01) * np.maximum(values, floor)).all()
+            if (
+                errors
+                <= (tail.tolerance if floor < tail.floor else 0.01) * np.maximum(values, floor)
+            ).all()
         ),
         _FLOORS[-1],
     )

@@ -45,7 +45,10 @@ class Moment:
     @property
     def _radius(self) -> float:
         decay, (first, second) = self.decay, self.direction
-        lengths = abs(first / decay.workload_tilt), second and abs(second / decay.swapped().workload_tilt)
+        lengths = (
+            abs(first / decay.workload_tilt),
+            second and abs(second / decay.swapped().workload_tilt),
+        )
         return _RADIUS / sum(lengths)
 
     def _is_met(self, found: Estimate) -> bool:

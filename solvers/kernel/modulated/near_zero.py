@@ -6,7 +6,6 @@ there, and fitted by polynomials in s and in the service times' own transforms, 
 singularity and whose series are known.
 """
 
-from solvers.kernel.modulated.traffic import SharedWork
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from itertools import product
 
 import numpy as np
 
+from solvers.kernel.modulated.traffic import SharedWork
 from solvers.laws.durations import DurationLaw
 from solvers.numerics.arrays import Reals
 

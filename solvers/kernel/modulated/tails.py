@@ -1,6 +1,5 @@
 """Exceedance probabilities and quantiles of a workload, delay or wait, refined to a tolerance."""
 
-from solvers.kernel.modulated.effort import DEEPEST, Effort, depth_for
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -12,6 +11,7 @@ from solvers import progress
 from solvers.accuracy import TAIL_FLOOR, ErrorLedger
 from solvers.errors import LimitError
 from solvers.kernel.modulated.boundary import Boundary
+from solvers.kernel.modulated.effort import DEEPEST, Effort, depth_for
 from solvers.kernel.modulated.levels import Levels
 from solvers.numerics.arrays import Reals
 from solvers.numerics.fourier_series import FourierSeries, RayTransform
@@ -22,6 +22,8 @@ BAND = 1.5
 """One series serves the times within this factor."""
 _SEARCH_BAND, _SEARCH_TOLERANCE, _MAX_SEARCH_STEPS = 2.0, 3e-2, 40
 _MAX_ATTEMPTS = 14
+# Rounding can make a series' other errors look this many times its own bound.
+_NOISE = 20
 # The least chance beyond a quantile, and the least below it, which is found by subtraction.
 _LEAST_BEYOND, _LEAST_BELOW = 1e-14, 1e-9
 _OFFSETS = np.geomspace(9e-14, 0.09, 49)
@@ -195,7 +197,9 @@ class Tail:
         )
         return SeriesReader(series, self.atoms(2 * latest))
 
-    def _harder(self, effort: Effort, times: Reals, reading: Reading, wanted: Reals) -> Effort | None:
+    def _harder(
+        self, effort: Effort, times: Reals, reading: Reading, wanted: Reals
+    ) -> Effort | None:
         """More of whatever the errors call for. None if they are small enough, or nothing helps."""
         if np.all(reading.errors <= wanted):
             return None
@@ -203,17 +207,21 @@ class Tail:
             float(np.max(part / wanted)) for part in reading[1:]
         )
         variables, band = len(self._first_transform.speeds), times[-1] / times[0]
-        if truncation > narrowness:
+        cut_off, can_refine = max(truncation, narrowness), self.levels.can_refine(effort.level)
+        if cut_off < _NOISE * rest and not self.levels.work.is_rough:
+            # This may be only rounding, which a longer period lessens. It gets one try.
+            once = replace(effort, stretch=1.3, growth=effort.growth / 1.3)
+            options = [once] if effort.stretch == 1 else []
+        elif truncation > narrowness:
             options = [replace(effort, stretch=effort.stretch * more) for more in (2.4, 1.8, 1.3)]
         else:
             options = [replace(effort, broadening=effort.broadening * more) for more in (1.6, 1.3)]
         larger = [one for one in options if one.extent(band).points(variables) <= self.max_points]
-        cut_off, can_refine = max(truncation, narrowness), self.levels.can_refine(effort.level)
         # No error is worth lowering far below another that cannot be lowered.
         stuck = max(1.0, 0 if can_refine else disagreement, 0 if larger else cut_off)
         harder = effort
         depth = depth_for(self._bound(times[0]), stuck * float(wanted.min()))
-        noise = 20 * rest if effort.depth == DEEPEST else 0.0
+        noise = _NOISE * rest if effort.depth == DEEPEST else 0.0
         if max(rest, cut_off) > stuck / 3 and depth > effort.depth + 0.5:
             harder = replace(harder, depth=depth)
         elif cut_off > max(stuck / 3, rest / 3, noise) and larger:

@@ -8,6 +8,7 @@ import numpy as np
 from solvers.laws.durations import DurationLaw, Uniform
 from solvers.laws.phases import Phases
 from solvers.numerics.arrays import Reals, Values
+from solvers.numerics.small_systems import solve_each
 from solvers.schema import Pair
 
 
@@ -103,7 +104,7 @@ class SharedWork:
         """
         matrices = self.phases.generator + terms
         matrices[..., 0] = np.einsum("...j->...", terms)
-        solved = np.linalg.solve(matrices, right_sides[..., None])[..., 0]
+        solved = solve_each(matrices, right_sides)
         solved[..., 1:] += solved[..., :1]
         return np.asarray(solved)
 

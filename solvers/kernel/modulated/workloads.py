@@ -1,13 +1,13 @@
 """The work in queue 1: its moments, its chance of being 0, and the transform of its tail."""
 
-from functools import cached_property
-from solvers.kernel.modulated.near_zero import NearZero
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from solvers.kernel.modulated.boundary import Boundary
+from solvers.kernel.modulated.near_zero import NearZero
 from solvers.kernel.modulated.traffic import SharedWork
 from solvers.kernel.modulated.zeros import right_zeros
 from solvers.numerics.arrays import Reals, Values
@@ -52,7 +52,11 @@ class Expansion:
         """E[V1], and E[V1^2] if `order` is 2, with each phase counted by its weight."""
         work = self.boundary.work
         share, idle = work.shares[0], work.idle_probability
-        if self.sampled or not is_balanced(work) or not math.isfinite(work.laws[1].moment(order + 1)):
+        if (
+            self.sampled
+            or not is_balanced(work)
+            or not math.isfinite(work.laws[1].moment(order + 1))
+        ):
             return self.along((1.0, 0.0), order, weights)
         # Other directions stand in for the axis.
         if order == 1:
@@ -100,7 +104,9 @@ def variance(moments: Reals) -> float:
     return float(moments[1] - moments[0] ** 2)
 
 
-def _series(boundary: Boundary, taylor: Pair[Reals], direction: Pair[complex], order: int) -> Values:
+def _series(
+    boundary: Boundary, taylor: Pair[Reals], direction: Pair[complex], order: int
+) -> Values:
     """The coefficients of t, t^2, ... in Phi(d1 t, d2 t), from the power series of Phi K = R.
 
     Each power fixes a term of Phi up to a multiple of the stationary vector, and the next power,
@@ -153,5 +159,5 @@ def joint_transform(boundary: Boundary, s1: Values, s2: Values, columns: Values)
     """Phi(s1, s2) times column vectors. All three broadcast against each other."""
     work = boundary.work
     terms = work.term(0, s1) + work.term(1, s2)
-    solved = work.solve(terms, np.broadcast_to(columns, terms.shape[:-1]))
+    solved = work.solve(terms, columns)
     return np.asarray(np.einsum("...p,...p->...", boundary.right_side(s1, s2), solved))

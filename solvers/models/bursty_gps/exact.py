@@ -163,7 +163,10 @@ def _dependence(queues: Pair[QueueFigures | None], ledger: ErrorLedger) -> Pair[
     spread = (_length_variance(first).value * _length_variance(second).value) ** 0.5
     # A queue with priority is solved alone, and knows nothing of the other. The series along the
     # axis of the smaller queue cancels less.
-    smaller = min((one for one in (first, second) if all(one.work.loads)), key=lambda one: one.work_variance.value)
+    smaller = min(
+        (one for one in (first, second) if all(one.work.loads)),
+        key=lambda one: one.work_variance.value,
+    )
     covariance = smaller.work_covariance / (laws[0].expected * laws[1].expected)
     ledger.add(covariance.value, covariance.error, CORRELATION_FLOOR * spread)
     return covariance.value, min(1.0, max(-1.0, covariance.value / spread))
