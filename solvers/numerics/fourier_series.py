@@ -9,11 +9,13 @@ exponentially at any point where the function is smooth, whatever it does elsewh
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from solvers.numerics.arrays import EPSILON, Reals, Values
-from solvers.numerics.frequencies import FLAT, Extent, Frequencies, Window
+from solvers.numerics.frequencies import FLAT, Extent, Frequencies, Window, falling
+from solvers.numerics.sharpening import Sharpening
 
 # A series is checked against a window that is at most this part of its own.
 _SHORTER = 0.87
@@ -98,16 +100,30 @@ class FourierSeries:
         parts = self._shorter(self._extent.breadth)
         return self._misses(times, self._extent.breadth, [(0, 1.0, part) for part in parts])
 
+    @cached_property
+    def sharpening(self) -> Sharpening | None:
+        """None if the blur's shape is unknown: in a square, it depends on a kink's direction."""
+        if self._frequencies.is_square:
+            return None
+        terms = self._extent.terms
+        parts = 1.0, self._shorter(terms)[0]
+        full, short = (falling(terms, self._window(part, terms))[:terms] for part in parts)
+        detail = self._coefficients_of((0, 1.0, 1.0)) - self._coefficients_of((0, parts[1], 1.0))
+        return Sharpening(self._period, self.blur, full, full - short, detail)
+
     def _shorter(self, terms: int) -> tuple[float, float]:
         """Two parts of a window, which still keep the jump at t = 0 out of the blur."""
         shortest = min(max(self._sharpness / self._sharpest(terms), 0.6), _SHORTER)
         return shortest, (1 + shortest) / 2
 
+    def _window(self, part: float, terms: int) -> Window:
+        return Window(part, min(self._sharpness, self._sharpest(part * terms)))
+
     def _sharpest(self, terms: float) -> float:
         return math.pi * (1 - FLAT) * terms * self._earliest / self._period
 
     def _misses(self, times: Reals, terms: int, shorter: list[_Variant]) -> Reals:
-        """Right on a jump all windows agree on its midpoint, so points beside each time count too."""
+        """On a jump all windows agree on its midpoint, so points beside each time count too."""
         points = np.add.outer(self._period / terms * np.array([-0.4, 0, 0.4]), times).ravel()
         sums = self._sums(points, [(0, 1.0, 1.0), *shorter])
         return np.asarray(4 * np.abs(sums[1:] - sums[0]).reshape(-1, len(times)).max(axis=0))
@@ -115,22 +131,20 @@ class FourierSeries:
     def _sums(self, times: Reals, variants: list[_Variant]) -> Reals:
         coefficients = np.array([self._coefficients_of(variant) for variant in variants])
         phases = 2j * math.pi / self._period * np.outer(np.arange(coefficients.shape[1]), times)
-        return np.asarray((coefficients @ np.exp(phases)).real * self._scale(times))
+        return np.asarray((coefficients @ np.exp(phases)).real * self.scale(times))
 
     def _coefficients_of(self, variant: _Variant) -> Values:
         if variant not in self._coefficients:
             version, *parts = variant
-            along, across = (
-                Window(part, min(self._sharpness, self._sharpest(part * terms)))
-                for part, terms in zip(parts, self._extent, strict=True)
-            )
+            along, across = map(self._window, parts, self._extent)
             terms = self._samples[version] * self._frequencies.weights(along, across)
             real, imaginary = (np.bincount(self._orders, x) for x in (terms.real, terms.imag))
-            self._coefficients[variant] = real + 1j * imaginary
+            end = None if self._frequencies.is_square else self._extent.terms
+            self._coefficients[variant] = (real + 1j * imaginary)[:end]
         return self._coefficients[variant]
 
     def rounding(self, times: Reals) -> Reals:
-        return self._noise * self._scale(times)
+        return self._noise * self.scale(times)
 
     def aliasing(self, times: Reals, values: Reals) -> Reals:
         """A bound on what the later periods add to these values, if H falls in each variable."""
@@ -138,7 +152,8 @@ class FourierSeries:
         later = transform.height * np.exp(-transform.decay * times) if transform.decay else values
         return np.asarray(len(transform.speeds) * math.exp(-self._damping) * np.abs(later))
 
-    def _scale(self, times: Reals) -> Reals:
+    def scale(self, times: Reals) -> Reals:
+        """f over the periodic function that the coefficients describe."""
         speeds = self._transform.speeds
         growth = len(speeds) * self._damping / self._period - self._transform.decay
         return np.asarray(np.exp(growth * times) / math.prod(self._period * c for c in speeds))

@@ -50,47 +50,48 @@ class Frequencies:
     """
 
     def __init__(self, extent: Extent, variables: int, slope: float) -> None:
-        self._extent, terms = extent, extent.terms
-        self.axes = [np.arange(1 - terms, terms), np.arange(terms)][-variables:]
-        """The orders of each variable."""
+        self._extent = extent
+        self.is_square = variables == 2 and not extent.in_strips
+        """If not, one window fades the sum of the orders."""
         self._ridges: list[tuple[int, int]] = []
-        blocks = [np.broadcast_to(self.axes[0], (terms, 2 * terms - 1))] if variables == 2 else []
-        if blocks and extent.in_strips:
+        if variables == 2 and extent.in_strips:
             a, b = (round(_RIDGE_SCALE * x / max(1, slope)) for x in (1, -slope))
             self._ridges = [(0, _RIDGE_SCALE), (_RIDGE_SCALE, 0), (a, b)]
-            blocks = [self._strip(*ridge) for ridge in self._ridges]
-        self.blocks = [block + terms - 1 for block in blocks]
+        self._end = end = extent.terms + (extent.breadth if self._ridges else 0)
+        self.axes = [np.arange(1 - end, end), np.arange(end)][-variables:]
+        """The orders of each variable."""
+        blocks = [self._strip(*ridge) for ridge in self._ridges]
+        if self.is_square:
+            blocks = [np.broadcast_to(self.axes[0], (end, 2 * end - 1))]
+        self.blocks = [block + end - 1 for block in blocks]
         """In two variables: row l of each block holds the places on the first axis that go with l.
         The frequencies are those of the blocks, row by row."""
         self._orders = self.axes
         if blocks:
             rows = [np.repeat(np.arange(len(block)), block.shape[1]) for block in blocks]
             self._orders = [np.concatenate(blocks, axis=None), np.concatenate(rows)]
+        self.total_orders: Integers = np.sum(self._orders, axis=0)
+        """k + l for each frequency."""
 
     def _strip(self, a: int, b: int) -> Integers:
-        """For each l, the k near the ridge a k + b l = 0."""
-        terms, breadth = self._extent
-        rows = np.arange(min(terms, breadth + math.ceil(terms * a / abs(b))) if b else terms)
-        half = min(terms - 1, math.ceil(breadth * _RIDGE_SCALE / a) + 1) if a else terms - 1
-        centres = np.clip(np.rint(-b * rows / max(a, 1)), half + 1 - terms, terms - 1 - half)
+        """For each l, the k near the ridge a k + b l = 0, as far as k + l is within the terms."""
+        (terms, breadth), last = self._extent, self._end - 1
+        rows = np.arange(breadth + math.ceil(terms * a / (a + abs(b))))
+        half = min(last, math.ceil(breadth * _RIDGE_SCALE / a) + 1) if a else last
+        centres = np.clip(np.rint(-b * rows / max(a, 1)), half - last, last - half)
         return np.asarray(centres.astype(int)[:, None] + np.arange(-half, half + 1))
-
-    @property
-    def total_orders(self) -> Integers:
-        """k + l for each frequency."""
-        return np.asarray(sum(self._orders))
 
     def weights(self, along: Window, across: Window) -> Reals:
         """Of each frequency, from one window over the terms and one over the strips' breadth."""
         terms, breadth = self._extent
         weights = np.where(self._orders[-1], 2.0, 1.0)
-        for orders in self._orders:
-            weights *= _falling(terms, along)[np.abs(orders)]
+        for orders in self._orders if self.is_square else [self.total_orders]:
+            weights *= falling(terms, along).take(np.abs(orders), mode="clip")
         starts = np.cumsum([0, *(block.size for block in self.blocks)])
         for index, (a, b) in enumerate(self._ridges):
             first, last = (orders[starts[index] :] for orders in self._orders)
             distances = np.abs(a * first + b * last)
-            near = _falling(breadth * _RIDGE_SCALE, across).take(distances, mode="clip")
+            near = falling(breadth * _RIDGE_SCALE, across).take(distances, mode="clip")
             # Where strips overlap, the later ones get what the earlier ones leave.
             own = self.blocks[index].size
             weights[starts[index] :] *= np.append(near[:own], 1 - near[own:])
@@ -98,7 +99,7 @@ class Frequencies:
 
 
 @lru_cache(64)
-def _falling(terms: int, window: Window) -> Reals:
+def falling(terms: int, window: Window) -> Reals:
     """Weights that fall by the integral of exp(sharpness sqrt(1 - x^2)), and end with a 0.
 
     That is nearly the narrowest blur for its band (Barnett, Magland and af Klinteberg, 2019).

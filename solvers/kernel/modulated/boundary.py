@@ -121,21 +121,32 @@ def second_zeros(work: SharedWork, extra: Values) -> Zeros:
 
 
 def fitted_boundary(
-    work: SharedWork, idle: Reals, bases: Pair[HalfPlaneBasis], span: float
+    work: SharedWork,
+    idle: Reals,
+    bases: Pair[HalfPlaneBasis],
+    resolved: Pair[DurationLaw],
+    span: float,
 ) -> Boundary:
-    """The solution in these bases."""
+    """The solution in these bases. Their part of it is that for the `resolved` laws."""
     count = work.phases.count
 
-    def with_coefficients(queue: int, coefficients: Reals | None = None) -> LoneWork:
-        if coefficients is None:
-            coefficients = np.zeros((len(bases[queue].poles), count))
-        first_customers = work.shares[1 - queue] * idle @ work.phases.arrivals[queue]
-        return LoneWork(work.laws[queue], first_customers, bases[queue], coefficients)
+    def with_coefficients(traffic: SharedWork, *coefficients: Reals) -> Boundary:
+        first, second = (
+            LoneWork(
+                traffic.laws[i],
+                work.shares[1 - i] * idle @ work.phases.arrivals[i],
+                bases[i],
+                coefficients[i],
+            )
+            for i in (0, 1)
+        )
+        return Boundary(traffic, idle, (first, second), span)
 
-    known = Boundary(work, idle, (with_coefficients(0), with_coefficients(1)), span)
+    none = [np.zeros((len(basis.poles), count)) for basis in bases]
     if not all(work.loads):
-        return known
-    first, second = _Projection(known), _Projection(known.swapped())
+        return with_coefficients(work, *none)
+    known = with_coefficients(replace(work, laws=resolved), *none)
+    first, second = (_Projection(one, work.nodes_per_pole) for one in (known, known.swapped()))
     # In these units a coefficient is about as large as its function's part of the transform.
     units = np.sqrt(bases[0].poles)[:, None]
 
@@ -148,10 +159,11 @@ def fitted_boundary(
     x = gmres(operator, target, rtol=8 * EPSILON, restart=_MAX_ITERATIONS, maxiter=1)[0]
     own = units * x.reshape(-1, count)
     other = second.constant + second.linear(own)
-    found = replace(known, lone=(with_coefficients(0, own), with_coefficients(1, other)))
+    found = with_coefficients(work, own, other)
     if not bases[0].faded:
         return found
-    return _levelled(found) if work.shares[1] else _levelled(found.swapped()).swapped()
+    # f1 has the factor w2. The larger of the two functions has the larger error.
+    return _levelled(found) if work.shares[1] >= 0.5 else _levelled(found.swapped()).swapped()
 
 
 def _levelled(boundary: Boundary) -> Boundary:
@@ -177,13 +189,13 @@ def _misses(boundary: Boundary, s1: Values, s2: Values) -> Values:
 class _Projection:
     """The coefficients of f1 from those of f2: `constant` + `linear`(coefficients)."""
 
-    def __init__(self, known: Boundary) -> None:
+    def __init__(self, known: Boundary, nodes_per_pole: int) -> None:
         work, (own, other) = known.work, known.lone
         self.constant = own.coefficients
         self._absent = not work.shares[1]
         if self._absent:  # f1 has the factor w2
             return
-        s1, weights = own.basis.quadrature(work.nodes_per_pole * len(own.basis.poles))
+        s1, weights = own.basis.quadrature(nodes_per_pole * len(own.basis.poles))
         self._zeros = zeros = second_zeros(work, work.term(0, s1))
         self._project = own.basis.at(s1).conj().T * np.outer(own.basis.fading, weights)
         self._others = other.basis.at(zeros.values.ravel())

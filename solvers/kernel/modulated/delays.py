@@ -122,7 +122,7 @@ class Customer:
 
     def mean(self, expansion: Expansion) -> float:
         """E[T]."""
-        boundary, work = expansion.boundary, self.work
+        work = self.work
         own, other = work.shares
         if not own:
             return self._mean_with_no_share(expansion)

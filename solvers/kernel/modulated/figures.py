@@ -24,12 +24,13 @@ from solvers.kernel.modulated.workloads import (
 from solvers.numerics.arrays import Reals, Values
 from solvers.numerics.estimate import Estimate
 from solvers.numerics.fourier_series import RayTransform
+from solvers.numerics.residuals import SAME_POINT
 from solvers.schema import Pair
 
 # The most that is attempted where a service time is rough or heavy-tailed.
 _HARD_TOLERANCE = 1e-5
 _INFINITE = Estimate(math.inf)
-_MAX_ATOMS = 300
+_MAX_BREAKPOINTS = 300
 # The most that one Fourier series may take.
 _SERIES_SECONDS, _ROUGH_SERIES_SECONDS, _MAX_POINTS = 1.0, 5.0, 2_000_000
 
@@ -125,7 +126,9 @@ class QueueFigures:
             empty.error,
             typical=self._typical(-tilt),
             max_points=200_000 // self.work.phases.count**2 + 2000,
-            atoms=partial(self._atoms, False),
+            breakpoints=lambda latest: (
+                self.work.laws[0].breakpoints if self.work.is_rough else None
+            ),
         )
 
     def time_tail(self, with_service: bool) -> Tail:
@@ -164,7 +167,7 @@ class QueueFigures:
             typical=self._typical(-own * s1 - u),
             max_points=int(on_a_grid) if own and other else 40_000 // count**2 + 1000,
             least=work.laws[0].least * with_service,
-            atoms=partial(self._atoms, with_service),
+            breakpoints=self._time_breakpoints,
         )
 
     def _typical(self, decay: float) -> float:
@@ -172,27 +175,26 @@ class QueueFigures:
             0.65 / decay if decay else 2 * self.work.laws[0].expected / self.work.idle_probability
         )
 
-    def _atoms(self, with_service: bool, latest: float) -> Reals | None:
-        """The delays that may have atoms, up to `latest`. Waits and workloads have only kinks.
+    def _time_breakpoints(self, latest: float) -> Reals | None:
+        """Where delays and waits have their jumps and sharpest kinks, up to `latest`.
 
-        A customer who finds its queue empty takes its own service time, stretched by its share
-        if the other queue stays busy, or else plus the whole services that pass it.
+        One whole service time is stretched by the share if the other queue stays busy. Or else it
+        is lengthened by the whole services that pass it.
         """
         if not self.work.is_rough:
             return None
-        (share, other_share), (own, other) = self.work.shares, (law.atoms for law in self.work.laws)
-        if not (with_service and own):
-            return np.empty(0)
-        times = newest = own.values[own.values <= latest]
-        while other_share and other and len(newest) and len(times) <= _MAX_ATOMS:
-            if len(other.values) > _MAX_ATOMS:
-                return None
-            sums = np.add.outer(newest, other.values)
-            newest = np.setdiff1d(sums[sums <= latest], times)
-            times = np.append(times, newest)
-        if share:
-            times = np.append(times, own.values / share)
-        return np.unique(times) if len(times) <= _MAX_ATOMS else None
+        (share, other_share), (own, other) = self.work.shares, self.work.laws
+        found = [own.breakpoints / share] if share else []
+        passing = other.atoms.values if other.atoms and other_share else np.empty(0)
+        # A list that is cut short does no harm: a missing jump counts as error.
+        for start in own.breakpoints[:_MAX_BREAKPOINTS]:
+            newest, last = np.array([start]), min(latest, start / share if share else latest)
+            while len(newest) and sum(map(len, found)) < _MAX_BREAKPOINTS:
+                found.append(newest)
+                sums = np.unique(np.add.outer(newest, passing[passing > 0][:_MAX_BREAKPOINTS]))
+                newest = sums[sums <= last]
+        times = np.sort(np.concatenate([own.breakpoints, *found]))
+        return times[np.diff(times, prepend=-1.0) > SAME_POINT * times]
 
     def _refined(self, figure: Callable[[Boundary], float]) -> Estimate:
         return self.levels.refined(partial(compared, figure), self.tolerance)

@@ -18,7 +18,7 @@ from solvers.schema import Pair
 
 # The circle's radius may be this part of a tilt: its 64 points then leave no error.
 _RADIUS = 0.6
-# Under a heavy tail, spans are tried in steps of this factor, until that many in a row do no better.
+# Under a heavy tail, spans are tried in steps of this factor, until so many do no better.
 _SPAN_STEP, _PATIENCE = 3.0, 3
 _FIRST_SPAN, _LEAST_SPAN = 0.03, 1e-6
 

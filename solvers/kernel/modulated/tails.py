@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 from solvers import progress
 from solvers.accuracy import TAIL_FLOOR, ErrorLedger
 from solvers.errors import LimitError
+from solvers.kernel.modulated.bases import first_level
 from solvers.kernel.modulated.boundary import Boundary
 from solvers.kernel.modulated.effort import DEEPEST, Effort, depth_for
 from solvers.kernel.modulated.levels import Levels
@@ -23,7 +24,7 @@ BAND = 1.5
 _SEARCH_BAND, _SEARCH_TOLERANCE, _MAX_SEARCH_STEPS = 2.0, 3e-2, 40
 _MAX_ATTEMPTS = 14
 # Rounding can make a series' other errors look this many times its own bound.
-_NOISE = 20
+_NOISE, _ROUNDED = 20, 23
 # The least chance beyond a quantile, and the least below it, which is found by subtraction.
 _LEAST_BEYOND, _LEAST_BELOW = 1e-14, 1e-9
 _OFFSETS = np.geomspace(9e-14, 0.09, 49)
@@ -45,8 +46,8 @@ class Tail:
     """The most frequencies that one series may have."""
     least: float = 0.0
     """No positive X is below this."""
-    atoms: Callable[[float], Reals | None] = lambda latest: None
-    """X's possible atoms up to a time. None if the function is smooth, or they are too many."""
+    breakpoints: Callable[[float], Reals | None] = lambda latest: None
+    """The function's jumps and sharpest kinks up to a time. None if it is smooth."""
 
     @property
     def floor(self) -> float:
@@ -172,7 +173,7 @@ class Tail:
         """A first try at this absolute error, where the function is below `bound`."""
         depth = depth_for(bound, wanted)
         # Inversion magnifies the errors of the kernel equation's solution.
-        level = self.levels.first_level(min(math.exp(-1.15 * depth), self.tolerance))
+        level = first_level(min(math.exp(-1.15 * depth), self.tolerance))
         work = self.levels.work
         # With no tilt, the later periods add at most exp(-damping) of the value itself.
         most = math.log(16 / self.tolerance) if work.heavy_tailed else math.inf
@@ -180,7 +181,7 @@ class Tail:
 
     @property
     def _first_transform(self) -> RayTransform:
-        return self.transform(self.levels.pair(self.levels.first_level(self.tolerance)))
+        return self.transform(self.levels.pair(first_level(self.tolerance)))
 
     def _bound(self, time: float) -> float:
         transform = self._first_transform
@@ -195,7 +196,7 @@ class Tail:
             damping=effort.damping,
             sharpness=effort.sharpness,
         )
-        return SeriesReader(series, self.atoms(2 * latest))
+        return SeriesReader(series, self.breakpoints(2 * latest))
 
     def _harder(
         self, effort: Effort, times: Reals, reading: Reading, wanted: Reals
@@ -208,7 +209,7 @@ class Tail:
         )
         variables, band = len(self._first_transform.speeds), times[-1] / times[0]
         cut_off, can_refine = max(truncation, narrowness), self.levels.can_refine(effort.level)
-        if cut_off < _NOISE * rest and not self.levels.work.is_rough:
+        if cut_off < _NOISE * rest and effort.depth > _ROUNDED and not self.levels.work.is_rough:
             # This may be only rounding, which a longer period lessens. It gets one try.
             once = replace(effort, stretch=1.3, growth=effort.growth / 1.3)
             options = [once] if effort.stretch == 1 else []
@@ -236,12 +237,15 @@ def _crossing(reader: SeriesReader, chance: float, low: float, high: float) -> t
 
     def excess(time: float) -> float:
         times = np.array([time])
-        values = reader.series(times)[0] if reader.jumps is None else reader(times).values
+        values = reader.series(times)[0] if reader.breakpoints is None else reader(times).values
         return float(values[0] - chance)
 
     root = brentq(excess, low, high, xtol=1e-14 * low)
-    if reader.jumps is not None and (on := np.abs(reader.jumps - root) < 1e-12 * root).any():
-        root = float(reader.jumps[on][0])
+    if (
+        reader.breakpoints is not None
+        and (on := np.abs(reader.breakpoints - root) < 1e-12 * root).any()
+    ):
+        root = float(reader.breakpoints[on][0])
     # The first offset is what a straight line would need.
     slope = (excess(low) - excess(high)) / math.log(high / low)
     first = 1.1 * float(reader(np.array([root])).errors[0]) / slope + _OFFSETS[0]

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from solvers.laws.durations import DurationLaw, Uniform
+from solvers.laws.durations import DurationLaw
 from solvers.laws.phases import Phases
 from solvers.numerics.arrays import Reals, Values
 from solvers.numerics.small_systems import solve_each
@@ -44,9 +44,10 @@ class SharedWork:
     def heavy_tailed(self) -> bool:
         return any(law.heavy_tailed for law in self.laws)
 
-    @property
+    @cached_property
     def is_rough(self) -> bool:
-        return any(map(is_rough, self.laws))
+        """Whether a service time has breakpoints, which leave kinks in every distribution."""
+        return any(len(law.breakpoints) for law in self.laws)
 
     @property
     def is_hard(self) -> bool:
@@ -107,8 +108,3 @@ class SharedWork:
         solved = solve_each(matrices, right_sides)
         solved[..., 1:] += solved[..., :1]
         return np.asarray(solved)
-
-
-def is_rough(law: DurationLaw) -> bool:
-    """Whether it has atoms, or jumps in its density, which leave kinks in every distribution."""
-    return law.atoms is not None or law.least > 0 or isinstance(law, Uniform)

@@ -64,6 +64,13 @@ class DurationLaw(Frozen):
         return float(atoms.values[0]) if (atoms := self.atoms) else 0.0
 
     @property
+    def breakpoints(self) -> Reals:
+        """The times at which it has an atom, or its density jumps. An exponential law has none."""
+        if atoms := self.atoms:
+            return atoms.values
+        return np.array([self.least] if self.least else [])
+
+    @property
     def positive_probability(self) -> float:
         """P(B > 0)."""
         return 1.0

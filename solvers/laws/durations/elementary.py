@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from solvers.laws.counts import require_unit_sum
 from solvers.laws.durations.base import LARGEST_EXPONENT, ByMean, DurationLaw, common_span
-from solvers.numerics.arrays import Values, log1p
+from solvers.numerics.arrays import Reals, Values, log1p
 from solvers.numerics.residuals import Atoms, Residual, exponential_remainder, shifted
 from solvers.schema import NonNegative, Positive, Probability
 
@@ -112,6 +112,10 @@ class Uniform(DurationLaw):
     @property
     def least(self) -> float:
         return self.low
+
+    @property
+    def breakpoints(self) -> Reals:
+        return np.array([self.low, self.high])
 
     def moment(self, order: int) -> float:
         return sum(self.low**k * self.high ** (order - k) for k in range(order + 1)) / (order + 1)
