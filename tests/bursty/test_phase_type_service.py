@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
-from benchmarks.audit.bursty import MODEL, by_chain
+from benchmarks.audit.bursty import MODEL
 from benchmarks.audit.errors import distance, numbers
 from benchmarks.audit.subject import Case
+from benchmarks.audit.truths.bursty.chain import by_chain
 from benchmarks.bursty_chain import total_workload
 from solvers import solve
 from solvers.models.bursty_gps.system import BurstyGpsSystem

@@ -1,0 +1,1 @@
+"""The truths of `bursty-gps`."""
