@@ -11,6 +11,7 @@ from benchmarks.audit.subject import Json, Subject
 from benchmarks.audit.systems import log_uniform
 from benchmarks.audit.truths.bursty.chain import by_chain
 from benchmarks.audit.truths.bursty.mirror_image import by_mirror_image
+from benchmarks.audit.truths.bursty.projection import by_projected_work
 from benchmarks.audit.truths.bursty.total_workload import by_total_workload
 from benchmarks.audit.truths.simulation import by_simulation
 from solvers.laws.modulated import MarkedArrivals
@@ -113,7 +114,7 @@ def _draw(law: Callable[[Generator, float], Json], seed: int) -> tuple[str, Json
 def _subject(
     name: str, law: Callable[[Generator, float], Json], count: int, target: Callable[[str], float]
 ) -> Subject:
-    truths = by_chain, by_total_workload, by_mirror_image, by_simulation
+    truths = by_chain, by_total_workload, by_mirror_image, by_projected_work, by_simulation
     return Subject(name, partial(_draw, law), lambda system: _METRICS, truths, count, target)
 
 
