@@ -4,11 +4,12 @@ import math
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from benchmarks.audit.errors import numbers, scale_of
 from benchmarks.audit.subject import Case, Json, Truth, TruthFinder
 from benchmarks.audit.subjects import SUBJECTS
+from solvers.answer import Caveat
 from solvers.catalog import find
 from solvers.errors import SolverError
 
@@ -28,12 +29,14 @@ _DESCRIPTIONS = (
 
 
 class Comparison(NamedTuple):
-    """One number of an answer against a truth. Both errors are relative."""
+    """One number of an answer against a truth. All errors are relative."""
 
     path: str
     truth: Truth
     distance: float
     truth_error: float
+    conceded: float = 0.0
+    """The error that an `absolute-accuracy` warning of the answer states for this number."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,9 @@ class Check:
     @property
     def understatement(self) -> float:
         """The worst distance over the sum of the answer's claimed error and the truth's."""
-        ratios = (one.distance / (self.claimed + one.truth_error) for one in self.sharp)
+        ratios = (
+            one.distance / (self.claimed + one.conceded + one.truth_error) for one in self.sharp
+        )
         return max(ratios, default=0.0)
 
 
@@ -91,7 +96,20 @@ def _options(metric: str, rate: float, moments: Json) -> Json:
     return options.get(metric, {})
 
 
-def _compared(got: dict[str, complex], truth: Truth) -> Iterator[Comparison]:
+def _absolute_error(path: str, value: complex, warnings: Sequence[Caveat]) -> float:
+    for warning in warnings:
+        details: Any = warning.details
+        about_it = warning.code == "absolute-accuracy" and path.startswith(
+            f"result.{warning.field}."
+        )
+        if about_it and abs(value) <= details["up_to"]:
+            return float(details["absolute_error"])
+    return 0.0
+
+
+def _compared(
+    got: dict[str, complex], truth: Truth, warnings: Sequence[Caveat]
+) -> Iterator[Comparison]:
     wanted, half_widths = numbers(truth.result), numbers(truth.half_width)
     known = got | wanted
     coarser = numbers(truth.coarser)
@@ -108,10 +126,13 @@ def _compared(got: dict[str, complex], truth: Truth) -> Iterator[Comparison]:
             error = max(error, 10 * abs(coarser[path] - wanted[path]) / scale)
             if not error <= LOOSEST_TRUTH:
                 continue
-        yield Comparison(path, label, abs(got[path] - wanted[path]) / scale, error)
+        conceded = _absolute_error(path, got[path], warnings) / scale
+        yield Comparison(path, label, abs(got[path] - wanted[path]) / scale, error, conceded)
 
 
-def _comparisons(case: Case, finders: Sequence[TruthFinder]) -> tuple[int, list[Comparison]]:
+def _comparisons(
+    case: Case, warnings: Sequence[Caveat], finders: Sequence[TruthFinder]
+) -> tuple[int, list[Comparison]]:
     """How many numbers the answer has, and their comparisons.
 
     Truths are sought until every number has been compared with an independent one.
@@ -120,7 +141,7 @@ def _comparisons(case: Case, finders: Sequence[TruthFinder]) -> tuple[int, list[
     audited = {path for path in got if not path.startswith(_DESCRIPTIONS)}
     waiting, found = set(audited), []
     for truth in (truth for finder in finders for truth in finder(case)):
-        new = [one for one in _compared(got, truth) if one.path in waiting]
+        new = [one for one in _compared(got, truth, warnings) if one.path in waiting]
         found += new
         if truth.independent:
             waiting -= {one.path for one in new}
@@ -151,7 +172,7 @@ def check_system(name: str, seed: int) -> list[Check]:
         )
         result = answer.result.model_dump(mode="json")
         count, found = _comparisons(
-            Case(model, metric, body, answer.method, result), subject.truths
+            Case(model, metric, body, answer.method, result), answer.warnings, subject.truths
         )
         return replace(answered, numbers=count, comparisons=found), result
 

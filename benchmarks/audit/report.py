@@ -75,7 +75,7 @@ def _truth_rows(checks: Sequence[Check]) -> list[list[object]]:
 def _failure_row(check: Check) -> list[object]:
     worst = max(
         check.comparisons,
-        key=lambda one: one.distance / (check.claimed + one.truth_error),
+        key=lambda one: one.distance / (check.claimed + one.conceded + one.truth_error),
         default=None,
     )
     return [
