@@ -2,6 +2,7 @@
 
 The work ahead of it only drains, while its surroundings go on as they do when its queue is busy.
 So the tail of that work follows a linear differential equation, and its value at 0 is P(T > t).
+This leaves out one case: in a queue with no share, who finds it empty may still have to wait.
 """
 
 import math
@@ -13,10 +14,9 @@ from scipy import linalg
 from benchmarks.audit.truths.bursty.work import QueueWork
 from solvers.numerics.arrays import Reals
 
-WIDEST_GROUP = 100
+WIDEST_GROUP = 200
 """One Krylov space serves times within this factor."""
 _FEWEST_STEPS = 25
-_INSTANT = 1e-15
 
 
 class Customer:
@@ -26,11 +26,6 @@ class Customer:
         if with_service:
             found += basis.arrive.T @ found
         self._start, self._poles, self._couplings = found[1:], basis.poles, basis.couplings
-        if not (with_service or self._around.share):
-            # With no share, even who finds its queue empty waits for the other to empty.
-            self._start = np.vstack((basis.empty @ found, self._start))
-            self._poles = np.append(basis.poles[-1] / _INSTANT, basis.poles)
-            self._couplings = np.append(0, basis.couplings)
 
     def _resolvent(self, shift: float) -> Callable[[Reals], Reals]:
         """Integrates the rows over all time, discounted at the rate `shift`."""
@@ -57,7 +52,7 @@ class Customer:
         """P(T > t) and the density, in a row for each time."""
         present, generator = self._reduced(8 / math.sqrt(min(times) * max(times)))
         states = np.array([linalg.expm(time * generator)[:, 0] for time in times])
-        return states @ np.column_stack((present, -present @ generator))
+        return np.asarray(states @ np.column_stack((present, -present @ generator)))
 
     def _reduced(self, shift: float) -> tuple[Reals, Reals]:
         """The equation in a Krylov space of the resolvent, by Arnoldi's method.

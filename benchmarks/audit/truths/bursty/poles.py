@@ -17,7 +17,7 @@ from solvers.numerics.arrays import Reals
 _NEGLECTED_WORK = 1e-8
 _MOST_POLES, _MOST_PER_UNIT = 80, 5.5
 # Of the elimination, with phase-type service and with other laws.
-_FLOPS = 1e10, 3e10
+_FLOPS = 7e9, 2.5e10
 
 
 def decay_rate(system: BurstyGpsSystem, queue: int) -> float:
@@ -57,13 +57,14 @@ def _spread(law: DurationLaw, decay: float) -> tuple[Reals, Reals]:
     """
     stages, mean, jumps = phase_type(law), law.expected, has_jumps(law)
     fastest = -2 * stages.rates.min() if stages else (30 if jumps else 300) / mean
-    logs, step = np.linspace(*np.log([min(decay, 1 / mean) / 2, fastest]), 500, retstep=True)
+    slowest = min(decay, 1 / mean) / 2
+    logs, step = np.linspace(math.log(slowest), math.log(fastest), 500, retstep=True)
     more = 8 if jumps else min(8, 0.8 / (law.moment(2) / mean**2 - 1))
     return logs, np.cumsum(1 + more * np.exp(-((logs - math.log(6 / mean)) ** 2))) * step
 
 
 def poles_of(system: BurstyGpsSystem, effort: float) -> list[Reals]:
-    """For each queue. With an effort below 1 they are fewer, and their range is narrower."""
+    """For each queue. With less effort they are fewer, and their range is narrower."""
     laws = system.service_times
     spreads = [_spread(laws[queue], decay_rate(system, queue) / effort**3) for queue in (0, 1)]
     wanted = [units[-1] + 2 for _, units in spreads]

@@ -17,21 +17,22 @@ from benchmarks.audit.truths.bursty.tails import tail_figures
 from benchmarks.audit.truths.bursty.work import QueueWork, steady_state
 from solvers.models.bursty_gps.system import BurstyGpsSystem
 
-_EFFORTS = 1, 0.88, 0.77
+_SIZES = 1, 0.88, 0.77
 _LEAST_ERROR = 1e-11
 
 
 @lru_cache(1)
-def _steady_states(system: BurstyGpsSystem) -> list[list[QueueWork]]:
+def _steady_states(system: BurstyGpsSystem, effort: float) -> list[list[QueueWork]]:
     """The two answers about one system share these."""
-    return [steady_state(system, effort) for effort in _EFFORTS]
+    return [steady_state(system, effort * size) for size in _SIZES]
 
 
-def by_projected_work(case: Case) -> Iterator[Truth]:
-    states = _steady_states(BurstyGpsSystem.model_validate(case.body["system"]))
+def by_projected_work(case: Case, effort: float = 1) -> Iterator[Truth]:
+    """`effort` multiplies the sizes of the bases. The time grows as about its fifth power."""
+    states = _steady_states(BurstyGpsSystem.model_validate(case.body["system"]), effort)
     # A basis that is too small may grow where it should decay. Its numbers then do not count.
     with np.errstate(all="ignore"):
-        queues = [_of_queue([state[queue] for state in states], case) for queue in (0, 1)]
+        queues = [_of_queue([state[queue] for state in states], case, effort) for queue in (0, 1)]
         found: Json = {name: [one[name] for one in queues] for name in queues[0]}
         if case.metric == "moments" and all(one is not None for one in found["variance"]):
             found["covariance"] = np.array([_covariance(*state) for state in states])
@@ -50,7 +51,7 @@ def _chosen(found: Any, furthest: bool) -> Any:
     return float(found[np.abs(found - found[0]).argmax() if furthest else 0])
 
 
-def _of_queue(works: list[QueueWork], case: Case) -> Json:
+def _of_queue(works: list[QueueWork], case: Case, effort: float) -> Json:
     """One queue's figures, each as an array of estimates with the best first."""
     system, queue = works[0].system, works[0].queue
     law = system.service_times[queue]
@@ -58,10 +59,12 @@ def _of_queue(works: list[QueueWork], case: Case) -> Json:
     empty = np.array([one.marginal @ one.basis.empty for one in works])
     if case.metric == "workload":
         figures = {"mean": mean, "variance": variance, "empty_probability": empty}
-        return figures | tail_figures(works, case)
+        return figures | tail_figures(works, case, effort)
+    if case.metric == "wait" and not system.shares[queue]:
+        return dict.fromkeys(case.result)
     time = np.array([Customer(one, with_service=case.metric != "wait").mean() for one in works])
     if case.metric != "moments":
-        return {"mean": time} | tail_figures(works, case)
+        return {"mean": time} | tail_figures(works, case, effort)
     # With exponential service the work is a sum of as many fresh times as there are customers.
     lengths = variance / law.expected**2 - mean / law.expected if law.memoryless else None
     return {

@@ -16,13 +16,15 @@ from benchmarks.audit.truths.bursty.work import QueueWork
 from solvers.laws.phase_type import phase_type
 from solvers.numerics.arrays import Reals
 
-_LEAST_EXCEEDANCE = 1e-12
+_LEAST_EXCEEDANCE, _LEAST_SHARPENED = 1e-12, 1e-8
 # The Fourier series is tried where the estimates differ by more than this part.
-_SHARP_SPREAD = 1e-8
-_FEWEST_TERMS, _MOST_TERMS, _FOURIER_FLOPS = 200, 1200, 5e9
+_SHARP_SPREAD = 1e-7
+_FEWEST_TERMS, _MOST_TERMS, _FOURIER_FLOPS = 160, 1000, 3e9
+# Kinks are resolved with this many terms for each mean service time, up to this many of those.
+_TERMS_PER_SERVICE, _KINKED_SERVICES = 500, 200
 
 
-def tail_figures(works: list[QueueWork], case: Case) -> Json:
+def tail_figures(works: list[QueueWork], case: Case, effort: float) -> Json:
     system, queue = works[0].system, works[0].queue
     law, share = system.service_times[queue], system.shares[queue]
     times, quantiles = (
@@ -42,11 +44,16 @@ def tail_figures(works: list[QueueWork], case: Case) -> Json:
         found = np.array([_projected(one, case.metric, group) for one in works])
         for time, (value, density) in zip(group, found.transpose(1, 2, 0), strict=True):
             values[time], densities[time] = value, density
-    if not phase_type(law) and (share or case.metric != "wait"):
+    if not phase_type(law):
         rough = [time for time, one in values.items() if not _spread(one) < _SHARP_SPREAD * one[0]]
         for group in _groups(rough, fourier.WIDEST_GROUP):
-            for time, estimates in zip(group, _by_fourier(works, case.metric, group), strict=True):
+            terms = int(effort**3 * _terms(works[0], group, effort))
+            best, *others = (fourier.exceedances(one, case.metric, group, terms) for one in works)
+            found = np.vstack((best, *(one[0] for one in others)))
+            for time, estimates in zip(group, found.T, strict=True):
                 values[time] = min(values[time], estimates, key=_spread)
+            if values[group[-1]][0] < _LEAST_SHARPENED:
+                break
     return {
         "exceedance": [
             values[time] if time and values[time][0] > _LEAST_EXCEEDANCE else None for time in times
@@ -78,10 +85,11 @@ def _projected(work: QueueWork, metric: str, times: list[float]) -> Reals:
     return customer.Customer(work, with_service=metric == "delay").tail(times)
 
 
-def _by_fourier(works: list[QueueWork], metric: str, times: list[float]) -> Reals:
-    """A row of estimates for each time."""
-    terms = _FEWEST_TERMS
-    if has_jumps(works[0].system.service_times[works[0].queue]):
-        terms = int(np.clip(_FOURIER_FLOPS / works[0].state.shape[1] ** 3, terms, _MOST_TERMS))
-    best, *others = (fourier.exceedances(one, metric, times, terms) for one in works)
-    return np.vstack((best, *(one[0] for one in others))).T
+def _terms(work: QueueWork, times: list[float], effort: float) -> float:
+    """The length of the Fourier series at an effort of 1."""
+    law = work.system.service_times[work.queue]
+    if not has_jumps(law) or min(times) > _KINKED_SERVICES * law.expected:
+        return _FEWEST_TERMS
+    wanted = _TERMS_PER_SERVICE * max(times) / law.expected
+    affordable = _FOURIER_FLOPS / (work.state.shape[1] / effort) ** 3
+    return max(min(wanted, affordable, _MOST_TERMS), _FEWEST_TERMS)
