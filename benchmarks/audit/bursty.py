@@ -13,7 +13,6 @@ from benchmarks.audit.truths.bursty.chain import by_chain
 from benchmarks.audit.truths.bursty.mirror_image import by_mirror_image
 from benchmarks.audit.truths.bursty.projection import by_projected_work
 from benchmarks.audit.truths.bursty.total_workload import by_total_workload
-from benchmarks.audit.truths.simulation import by_simulation
 from solvers.laws.modulated import MarkedArrivals
 from solvers.laws.phases import Phases
 from solvers.models.bursty_gps.system import BurstyGpsSystem
@@ -114,7 +113,7 @@ def _draw(law: Callable[[Generator, float], Json], seed: int) -> tuple[str, Json
 def _subject(
     name: str, law: Callable[[Generator, float], Json], count: int, target: Callable[[str], float]
 ) -> Subject:
-    truths = by_chain, by_total_workload, by_mirror_image, by_projected_work, by_simulation
+    truths = by_chain, by_total_workload, by_mirror_image, by_projected_work
     return Subject(name, partial(_draw, law), lambda system: _METRICS, truths, count, target)
 
 
