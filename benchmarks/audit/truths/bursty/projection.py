@@ -2,6 +2,9 @@
 
 Each number is found in three sizes of basis, and the one that lies furthest from the largest gives
 its error. The bases differ in their ranges too.
+
+Means have about seven digits, and exceedances about six. There are fewer with many phases, close
+to a kink, in far tails, and for a queue with atoms and no share.
 """
 
 import math

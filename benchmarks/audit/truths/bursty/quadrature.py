@@ -40,10 +40,11 @@ class Quadrature(NamedTuple):
         if isinstance(law, durations.Pareto):
             # The last octave stands for all later ones in the highest finite moment.
             masses[-1] /= 1 - 2 ** (math.ceil(law.shape) - 1 - law.shape)
-            return Quadrature(points, masses)
+        if not math.isclose((points * masses).sum(), law.expected, rel_tol=1e-12):
+            raise ValueError(f"{law!r} is too narrow or too wide for this quadrature")
         matters = (masses * points * (law.expected + points) ** 2).sum(axis=1)
-        kept = matters > 1e-19 * law.expected**3
-        return Quadrature(points[kept], masses[kept])
+        first, *_, last = np.flatnonzero(matters > 1e-19 * law.expected**3)
+        return Quadrature(points[first : last + 1], masses[first : last + 1])
 
     def mean_expm1(self, matrix: Reals) -> Reals:
         """E[exp(matrix B)] - I, by Taylor's series and doubling. No I is added, to keep digits."""
