@@ -10,8 +10,12 @@ the derivation. The modules, in the order in which they build on each other:
     boundary   the unknown functions of the kernel equation, and from them the joint transform
     workloads  moments and tails of the work
     delays     means and tails of delays and waits
+    bases      the poles of each level's bases
     levels     the solution in ever larger bases, whose differences show its error
-    tails      exceedances and quantiles from a transform
+    moment     a moment from the best of its expansions
+    effort     the sizes of one Fourier series
+    tails      exceedances from a transform
+    quantiles  quantiles from those
     figures    all of these for one queue, refined to a tolerance
     metrics    the results of `delay` and `wait`
 """

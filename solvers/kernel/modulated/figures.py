@@ -55,7 +55,7 @@ def queues_of(work: SharedWork, tolerance: float) -> Pair["QueueFigures | None"]
 
 def seconds_per_point(phases: int) -> float:
     """The time that the delay's double transform takes at one point of its grid."""
-    return 1e-6 * phases * (0.2 + 0.03 * phases**2 + 0.001 * phases**3)
+    return 1e-6 * phases * (0.3 + 0.015 * phases**2)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,18 @@ from solvers import progress
 from solvers.accuracy import PROBABILITY_FLOOR, TAIL_FLOOR, ErrorLedger
 from solvers.answer import Solution, infinite, no_arrivals, out_of_range
 from solvers.kernel.modulated.figures import queues_of, seconds_per_point
+from solvers.kernel.modulated.quantiles import quantiles_of
 from solvers.kernel.modulated.tails import BAND, Tail
 from solvers.kernel.modulated.traffic import SharedWork
 from solvers.method import Method, SystemT
 from solvers.metrics.delay import Delay, DelayOptions
 from solvers.metrics.wait import Wait
+from solvers.numerics.arrays import Reals
 from solvers.numerics.estimate import Estimate
 from solvers.numerics.survival import quantiles_in_range
 
 METHOD = "matrix-kernel"
-# A moment that is rougher than this is left out, so that it does not spoil the other figures.
+# A figure that is rougher than this is set aside, so that it does not spoil the others.
 _ROUGHEST = 1e-2
 _FLOORS = TAIL_FLOOR, 1e-12, 1e-9, 1e-6, PROBABILITY_FLOOR
 
@@ -76,23 +79,27 @@ def tail_lists(
     part = len(distinct) / (len(distinct) + 2 * len(quantiles))
     with progress.stage(0, part):
         values, errors = tail.at(distinct)
-    # Small probabilities get an absolute error, and do not spoil the others: below the tail's own
-    # floor if they miss the tolerance, and above it only if they have hardly a digit.
-    floor = next(
-        (
-            floor
-            for floor in _FLOORS
-            if (
-                errors
-                <= (tail.tolerance if floor < tail.floor else 0.01) * np.maximum(values, floor)
-            ).all()
-        ),
-        _FLOORS[-1],
+    values = ledger.probabilities(
+        f"exceedance.{queue}", values, errors, _floor(tail, values, errors)
     )
-    values = ledger.probabilities(f"exceedance.{queue}", values, errors, floor)
     with progress.stage(part, 1):
-        found = quantiles_in_range(tail.quantiles, quantiles, f"quantiles.{queue}", ledger)
+        found = quantiles_in_range(
+            partial(quantiles_of, tail), quantiles, f"quantiles.{queue}", ledger
+        )
     return np.minimum.accumulate(values)[places].tolist(), found
+
+
+def _floor(tail: Tail, values: Reals, errors: Reals) -> float:
+    """Below this a probability gets an absolute error, and does not spoil the others' claim.
+
+    That is for those under the tail's own floor that miss the tolerance, and for any others that
+    have hardly a digit.
+    """
+    for floor in _FLOORS:
+        allowed = tail.tolerance if floor < tail.floor else _ROUGHEST
+        if (errors <= allowed * np.maximum(values, floor)).all():
+            return floor
+    return _FLOORS[-1]
 
 
 def predicted_seconds(
@@ -103,8 +110,11 @@ def predicted_seconds(
 ) -> float:
     """Roughly, for the means and these tails of both queues."""
     count = work.phases.count
-    hard = work.is_hard
     bands = len({math.floor(math.log(time, BAND)) for time in times if time})
-    series = 0.005 + (12_000 * seconds_per_point(count) if on_a_grid else 5e-5 * count**2)
+    series = 0.005 + (16_000 * seconds_per_point(count) if on_a_grid else 5e-5 * count**2)
     tails = 2 * (bands + 1.5 * len(set(quantiles))) * series
-    return (0.015 + 0.001 * count**2 + tails) * (15 if hard else 1)
+    return (
+        (0.015 + 0.001 * count**2 + tails)
+        * (10 if work.is_hard else 1)
+        * (3 if work.is_rough else 1)
+    )
