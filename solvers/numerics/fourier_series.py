@@ -21,6 +21,7 @@ from solvers.numerics.sharpening import Sharpening
 _SHORTER = 0.87
 # A version of the transform, and the parts of the terms and of the breadth that are summed.
 _Variant = tuple[int, float, float]
+_WHOLE = 0, 1.0, 1.0
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class RayTransform:
     """Numbers g_i <= 0 with H(x) <= `height` times exp(sum of g_i x_i)."""
     height: float
     sample: Callable[..., tuple[Values, Reals]]
-    """Versions of the transform, a row for each, and the size of the terms that went into each
+    """Two versions of the transform, a row for each, and the size of the terms that went into each
     value. It takes the nodes of each variable, and with two also `Frequencies.blocks`."""
     kink_speed: float = 1.0
     """H(x1, x2) may have kinks where x1, x2 or x1 + `kink_speed` x2 is constant."""
@@ -85,20 +86,24 @@ class FourierSeries:
         return self._sharpness * self._period / (math.pi * (1 - FLAT) * self._extent.terms)
 
     def __call__(self, times: Reals) -> Reals:
-        """f: a row for each version of the transform."""
-        return self._sums(times, [(version, 1.0, 1.0) for version in range(len(self._samples))])
+        """f, from the first version of the transform."""
+        return np.asarray(self._sums(times, [_WHOLE])[0])
 
     def truncation(self, times: Reals) -> Reals:
         """An estimate of the error that more terms would lessen."""
         parts = self._shorter(self._extent.terms)
-        return self._misses(times, self._extent.terms, [(0, part, 1.0) for part in parts])
+        return 4 * self._misses(times, self._extent.terms, [(0, part, 1.0) for part in parts])
 
     def narrowness(self, times: Reals) -> Reals:
         """An estimate of the error that broader strips would lessen."""
         if len(self._frequencies.blocks) < 2:
             return np.zeros(len(times))
         parts = self._shorter(self._extent.breadth)
-        return self._misses(times, self._extent.breadth, [(0, 1.0, part) for part in parts])
+        return 4 * self._misses(times, self._extent.breadth, [(0, 1.0, part) for part in parts])
+
+    def disagreement(self, times: Reals) -> Reals:
+        """An estimate of the error in the transform itself, from its second version."""
+        return 2 * self._misses(times, self._extent.breadth, [(1, 1.0, 1.0)])
 
     @cached_property
     def sharpening(self) -> Sharpening | None:
@@ -108,7 +113,7 @@ class FourierSeries:
         terms = self._extent.terms
         parts = 1.0, self._shorter(terms)[0]
         full, short = (falling(terms, self._window(part, terms))[:terms] for part in parts)
-        detail = self._coefficients_of((0, 1.0, 1.0)) - self._coefficients_of((0, parts[1], 1.0))
+        detail = self._coefficients_of(_WHOLE) - self._coefficients_of((0, parts[1], 1.0))
         return Sharpening(self._period, self.blur, full, full - short, detail)
 
     def _shorter(self, terms: int) -> tuple[float, float]:
@@ -122,11 +127,14 @@ class FourierSeries:
     def _sharpest(self, terms: float) -> float:
         return math.pi * (1 - FLAT) * terms * self._earliest / self._period
 
-    def _misses(self, times: Reals, terms: int, shorter: list[_Variant]) -> Reals:
-        """On a jump all windows agree on its midpoint, so points beside each time count too."""
+    def _misses(self, times: Reals, terms: int, others: list[_Variant]) -> Reals:
+        """How far the others are from the whole series, at each time or just beside it.
+
+        At the time itself they may agree by chance, and on a jump all give its midpoint.
+        """
         points = np.add.outer(self._period / terms * np.array([-0.4, 0, 0.4]), times).ravel()
-        sums = self._sums(points, [(0, 1.0, 1.0), *shorter])
-        return np.asarray(4 * np.abs(sums[1:] - sums[0]).reshape(-1, len(times)).max(axis=0))
+        sums = self._sums(points, [_WHOLE, *others])
+        return np.asarray(np.abs(sums[1:] - sums[0]).reshape(-1, len(times)).max(axis=0))
 
     def _sums(self, times: Reals, variants: list[_Variant]) -> Reals:
         coefficients = np.array([self._coefficients_of(variant) for variant in variants])

@@ -8,9 +8,6 @@ import numpy as np
 from solvers.numerics.arrays import Reals
 from solvers.numerics.fourier_series import FourierSeries
 
-# Where rounding sets the two versions apart, they may by chance be closer than their errors.
-_SAFETY = 2.0
-
 
 class Reading(NamedTuple):
     values: Reals
@@ -19,7 +16,7 @@ class Reading(NamedTuple):
     narrowness: Reals
     """The error that broader strips of them would lessen."""
     disagreement: Reals
-    """The distance between the two versions of the transform."""
+    """The error that a better transform would lessen."""
     rest: Reals
     """Aliasing and rounding."""
 
@@ -37,12 +34,13 @@ class SeriesReader:
     def __call__(self, times: Reals) -> Reading:
         """At a jump, the value on its right."""
         series = self.series
-        values, other = series(times)
-        disagreement, truncation = _SAFETY * np.abs(values - other), series.truncation(times)
+        values, truncation = series(times), series.truncation(times)
         if self.breakpoints is not None and (sharpening := series.sharpening):
             found = [sharpening.at(time, self.breakpoints) for time in times]
             lacking, errors = np.transpose(found) * series.scale(times)
             better = errors < truncation
             values, truncation = values + better * lacking, np.where(better, errors, truncation)
         rest = series.aliasing(times, values) + series.rounding(times)
-        return Reading(values, truncation, series.narrowness(times), disagreement, rest)
+        return Reading(
+            values, truncation, series.narrowness(times), series.disagreement(times), rest
+        )

@@ -71,11 +71,20 @@ class Boundary:
     idle: Reals
     """p0."""
     lone: Pair[LoneWork]
+    resolved: Pair[DurationLaw]
+    """The service times, as far as the bases can follow them."""
     span: float
     """Under a heavy tail, the range of s from which values at 0 are extrapolated."""
 
     def swapped(self) -> "Boundary":
-        return replace(self, work=self.work.swapped(), lone=self.lone[::-1])
+        return Boundary(
+            self.work.swapped(), self.idle, self.lone[::-1], self.resolved[::-1], self.span
+        )
+
+    def band_limited(self) -> "Boundary":
+        """With the `resolved` laws, for which the kernel equation holds at every frequency."""
+        first, second = (replace(self.lone[i], law=self.resolved[i]) for i in (0, 1))
+        return replace(self, work=replace(self.work, laws=self.resolved), lone=(first, second))
 
     def taylor(self, span: float) -> Pair[Reals]:
         """The coefficients of 1, s and s^2 in f1 and in f2."""
@@ -127,26 +136,19 @@ def fitted_boundary(
     resolved: Pair[DurationLaw],
     span: float,
 ) -> Boundary:
-    """The solution in these bases. Their part of it is that for the `resolved` laws."""
+    """The solution in these bases."""
     count = work.phases.count
 
-    def with_coefficients(traffic: SharedWork, *coefficients: Reals) -> Boundary:
-        first, second = (
-            LoneWork(
-                traffic.laws[i],
-                work.shares[1 - i] * idle @ work.phases.arrivals[i],
-                bases[i],
-                coefficients[i],
-            )
-            for i in (0, 1)
-        )
-        return Boundary(traffic, idle, (first, second), span)
+    def with_coefficients(queue: int, coefficients: Reals | None = None) -> LoneWork:
+        if coefficients is None:
+            coefficients = np.zeros((len(bases[queue].poles), count))
+        first_customers = work.shares[1 - queue] * idle @ work.phases.arrivals[queue]
+        return LoneWork(work.laws[queue], first_customers, bases[queue], coefficients)
 
-    none = [np.zeros((len(basis.poles), count)) for basis in bases]
+    known = Boundary(work, idle, (with_coefficients(0), with_coefficients(1)), resolved, span)
     if not all(work.loads):
-        return with_coefficients(work, *none)
-    known = with_coefficients(replace(work, laws=resolved), *none)
-    first, second = (_Projection(one, work.nodes_per_pole) for one in (known, known.swapped()))
+        return known
+    first, second = _Projection(known), _Projection(known.swapped())
     # In these units a coefficient is about as large as its function's part of the transform.
     units = np.sqrt(bases[0].poles)[:, None]
 
@@ -159,7 +161,7 @@ def fitted_boundary(
     x = gmres(operator, target, rtol=8 * EPSILON, restart=_MAX_ITERATIONS, maxiter=1)[0]
     own = units * x.reshape(-1, count)
     other = second.constant + second.linear(own)
-    found = with_coefficients(work, own, other)
+    found = replace(known, lone=(with_coefficients(0, own), with_coefficients(1, other)))
     if not bases[0].faded:
         return found
     # f1 has the factor w2. The larger of the two functions has the larger error.
@@ -189,7 +191,8 @@ def _misses(boundary: Boundary, s1: Values, s2: Values) -> Values:
 class _Projection:
     """The coefficients of f1 from those of f2: `constant` + `linear`(coefficients)."""
 
-    def __init__(self, known: Boundary, nodes_per_pole: int) -> None:
+    def __init__(self, known: Boundary) -> None:
+        nodes_per_pole, known = known.work.nodes_per_pole, known.band_limited()
         work, (own, other) = known.work, known.lone
         self.constant = own.coefficients
         self._absent = not work.shares[1]

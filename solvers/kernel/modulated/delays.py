@@ -150,9 +150,11 @@ class Customer:
 
         On its line K v = -(1 - b1(s)) D1 v, so Psi needs no linear system.
         """
-        work, basis = self.work, boundary.lone[0].basis
+        # The true laws would leave a miss beside each zero of 1 - b1, and oscillate between nodes.
+        boundary = boundary.band_limited()
+        work, basis = boundary.work, boundary.lone[0].basis
         (own, other), law = work.shares, work.laws[0]
-        nodes, weights = basis.quadrature(work.nodes_per_pole * len(basis.poles))
+        nodes, weights = basis.quadrature(self.work.nodes_per_pole * len(basis.poles))
         # The line is midway between the pole at 0 and the singularities on the left.
         s = basis.edge / 1.7 + 1j * nodes.imag
         zeros = clearing_zeros(work, -own * s)
@@ -163,7 +165,8 @@ class Customer:
         # its own integral is 0.
         height = other / own * boundary.idle @ self.arriving.sum(axis=1)
         far_out = height / (1j * s.imag + 1 / law.expected) ** 2
-        return s, weights * self.own_service(s) * (found / (own * s) - far_out)
+        service = Customer(work, self.with_service).own_service(s)
+        return s, weights * service * (found / (own * s) - far_out)
 
     def _mean_with_no_share(self, expansion: Expansion) -> float:
         """E[tau(x + y)], by Wald's identity with a term for the phases at its start and end."""

@@ -22,6 +22,8 @@ _LAST_LEVEL = 11
 _LARGEST_PROBLEM, _LARGEST_HARD_PROBLEM = 3e6, 1.2e7
 # The error is taken to be this many times the difference between two levels.
 _SAFETY = 3.0
+# With kinks the errors are erratic. A level that seems to gain more than this factor was lucky.
+_ROUGH_GAIN = 20.0
 
 
 class Levels:
@@ -68,11 +70,13 @@ class Levels:
             pair = self.pair(level)
             found = figure(pair)
             found.error += (self.rounding + pair[0].imbalance) * abs(found.value)
+            if self.work.is_rough and best.error < math.inf:
+                found.error = max(found.error, best.error / _ROUGH_GAIN)
             setbacks = 0 if found.error < best.error / 1.5 else setbacks + 1
             if found.error < best.error:
                 best = found
             met = best.error <= max(tolerance, 2 * self.rounding) * abs(best.value)
-            if met or setbacks == 2 + self.work.is_hard or not self.can_refine(level):
+            if met or setbacks == (4 if self.work.is_hard else 2) or not self.can_refine(level):
                 return best
             level += 1
 

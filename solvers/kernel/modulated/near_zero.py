@@ -31,8 +31,8 @@ class NearZero:
 
     @staticmethod
     def of(work: SharedWork, span: float) -> "NearZero | None":
-        """For queue 1's transforms. Within its share, it is safe from the other's tail."""
-        safe = work.loads[0] < work.shares[0]
+        """For queue 1's transforms. Well within its share, it is safe from the other's tail."""
+        safe = work.loads[0] < work.shares[0] and not work.is_balanced
         return NearZero(span, work.laws[: 1 if safe else 2]) if work.heavy_tailed else None
 
     @property

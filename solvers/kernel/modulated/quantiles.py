@@ -50,7 +50,7 @@ def _locate(tail: Tail, chance: float, start: float) -> tuple[float, float]:
             break
         times = start * _SEARCH_BAND ** np.linspace(-0.5, 0.5, 60)
         effort = tail.effort(tail.bound(times[0]), chance, _SEARCH_TOLERANCE * least_slope)
-        values = tail.reader(times[0], times[-1], effort).series(times)[0]
+        values = tail.reader(times[0], times[-1], effort).series(times)
         if values[0] > chance >= values[-1]:
             index = int((values <= chance).argmax())
             slope = (values[index - 1] - values[index]) / math.log(times[1] / times[0])
@@ -110,7 +110,7 @@ def _crossing(reader: SeriesReader, chance: float, low: float, high: float) -> t
 
     def excess(time: float) -> float:
         times = np.array([time])
-        values = reader.series(times)[0] if reader.breakpoints is None else reader(times).values
+        values = reader.series(times) if reader.breakpoints is None else reader(times).values
         return float(values[0] - chance)
 
     root = brentq(excess, low, high, xtol=1e-14 * low)

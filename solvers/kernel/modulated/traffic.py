@@ -11,6 +11,9 @@ from solvers.numerics.arrays import Reals, Values
 from solvers.numerics.small_systems import solve_each
 from solvers.schema import Pair
 
+# A queue's load is too close to its share when the gap is below this part of its natural size.
+_BALANCED = 0.01
+
 
 @dataclass(frozen=True, eq=False)
 class SharedWork:
@@ -39,6 +42,12 @@ class SharedWork:
     @property
     def idle_probability(self) -> float:
         return 1 - sum(self.loads)
+
+    @property
+    def is_balanced(self) -> bool:
+        """Whether queue 1's load nearly equals its share. K then has no linear term in s1."""
+        share = self.shares[0]
+        return abs(share - self.loads[0]) < _BALANCED * min(share, self.idle_probability)
 
     @property
     def heavy_tailed(self) -> bool:

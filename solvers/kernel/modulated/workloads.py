@@ -13,8 +13,7 @@ from solvers.kernel.modulated.zeros import right_zeros
 from solvers.numerics.arrays import Reals, Values
 from solvers.schema import Pair
 
-# A queue's load is too close to its share when the gap is below this part of its natural size.
-_BALANCED = 0.01
+# An imaginary step whose square is lost in rounding.
 _TINY = 1e-20
 _HALF_CIRCLE = np.exp(1j * math.pi * (np.arange(32) + 0.5) / 32)
 
@@ -23,12 +22,6 @@ def has_moment(work: SharedWork, order: int) -> bool:
     """Whether E[V1^order] is finite. A queue within its share is safe from the other's tail."""
     own, other = (math.isfinite(law.moment(order + 1)) for law in work.laws)
     return own and (other or work.loads[0] <= work.shares[0])
-
-
-def is_balanced(work: SharedWork) -> bool:
-    """Whether queue 1's load nearly equals its share. Along its axis K then has no linear term."""
-    share = work.shares[0]
-    return abs(share - work.loads[0]) < _BALANCED * min(share, work.idle_probability)
 
 
 @dataclass(frozen=True)
@@ -54,7 +47,7 @@ class Expansion:
         share, idle = work.shares[0], work.idle_probability
         if (
             self.sampled
-            or not is_balanced(work)
+            or not work.is_balanced
             or not math.isfinite(work.laws[1].moment(order + 1))
         ):
             return self.along((1.0, 0.0), order, weights)
@@ -86,7 +79,7 @@ class Expansion:
     def covariance(self, scales: Pair[float]) -> float:
         """Of V1 and V2, each times its scale."""
         first, second = scales
-        if not self.sampled and is_balanced(self.boundary.work):
+        if not self.sampled and self.boundary.work.is_balanced:
             return Expansion(self.boundary.swapped()).covariance((second, first))
         if self.sampled:
             return (variance(self.along(scales, 2)) - variance(self.along((first, -second), 2))) / 4

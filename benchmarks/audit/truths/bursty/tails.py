@@ -17,6 +17,9 @@ from solvers.laws.phase_type import phase_type
 from solvers.numerics.arrays import Reals
 
 _LEAST_EXCEEDANCE, _LEAST_SHARPENED = 1e-12, 1e-8
+# Under a heavy tail all sizes of basis can share an absolute error of up to ten times this, as
+# a direct solution of one queue's integral equation shows.
+_SHARED_ERROR = 5e-12
 # The Fourier series is tried where the estimates differ by more than this part.
 _SHARP_SPREAD = 1e-7
 _FEWEST_TERMS, _MOST_TERMS, _FOURIER_FLOPS = 160, 1000, 3e9
@@ -54,6 +57,8 @@ def tail_figures(works: list[QueueWork], case: Case, effort: float) -> Json:
                 values[time] = min(values[time], estimates, key=_spread)
             if values[group[-1]][0] < _LEAST_SHARPENED:
                 break
+    if any(one.heavy_tailed for one in system.service_times):
+        values = {time: np.append(one, one[0] + _SHARED_ERROR) for time, one in values.items()}
     return {
         "exceedance": [
             values[time] if time and values[time][0] > _LEAST_EXCEEDANCE else None for time in times
