@@ -85,9 +85,9 @@ class FourierSeries:
         """The distance in t beyond which a jump or kink does not show."""
         return self._sharpness * self._period / (math.pi * (1 - FLAT) * self._extent.terms)
 
-    def __call__(self, times: Reals) -> Reals:
-        """f, from the first version of the transform."""
-        return np.asarray(self._sums(times, [_WHOLE])[0])
+    def __call__(self, times: Reals, version: int = 0) -> Reals:
+        """f, from that version of the transform."""
+        return np.asarray(self._sums(times, [(version, 1.0, 1.0)])[0])
 
     def truncation(self, times: Reals) -> Reals:
         """An estimate of the error that more terms would lessen."""

@@ -104,6 +104,11 @@ class Boundary:
         share, load = self.work.shares[0], self.work.loads[0]
         return float(abs(share * (1 - self.idle.sum()) + first - second - load))
 
+    def miss(self, s1: Values) -> Values:
+        """What f1 lacks at each s1 for the kernel equation to hold, given f2."""
+        zeros = second_zeros(self.work, self.work.term(0, s1))
+        return zeros.rows_like(_misses(self, s1, zeros.values))
+
     def right_side(self, s1: Values, s2: Values) -> Values:
         """Phi K, at points that broadcast against each other."""
         first, second = self.work.shares
@@ -176,10 +181,8 @@ def _levelled(boundary: Boundary) -> Boundary:
     """
     work, own = boundary.work, boundary.lone[0]
     s1 = np.array([own.basis.edge + 1e-3j * work.slowest_rate])
-    zeros = second_zeros(work, work.term(0, s1))
-    miss = zeros.rows_like(_misses(boundary, s1, zeros.values))[0].real
     coefficients = own.coefficients.copy()
-    coefficients[0] += miss / own.basis.at(s1)[0, 0].real
+    coefficients[0] += boundary.miss(s1)[0].real / own.basis.at(s1)[0, 0].real
     return replace(boundary, lone=(replace(own, coefficients=coefficients), boundary.lone[1]))
 
 

@@ -1,13 +1,14 @@
 """How much work goes into one Fourier series of a tail, and into the solution behind it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from solvers.numerics.fourier_series import terms_needed
 from solvers.numerics.frequencies import Extent
 
 DEEPEST = 38.0
 """exp(-this) is as far as double precision goes."""
+SMOOTH_GROWTH, HARD_GROWTH = 5.0, 2.8
 
 
 def depth_for(bound: float, wanted: float) -> float:
@@ -28,7 +29,7 @@ class Effort:
     stretch: float = 1.0
     """How many times as many terms as a smooth function needs."""
     broadening: float = 1.0
-    """The same for the breadth of the strips that hold them."""
+    """The same for the breadth of the strips that hold them. If infinite, they fill a square."""
 
     @property
     def damping(self) -> float:
@@ -46,4 +47,18 @@ class Effort:
     def extent(self, band: float) -> Extent:
         """For times that differ by up to this factor."""
         needed = terms_needed(self.sharpness, self.periods * band)
-        return Extent(math.ceil(self.stretch * needed), math.ceil(self.broadening * needed))
+        breadth = min(self.broadening, self.stretch)
+        return Extent(math.ceil(self.stretch * needed), math.ceil(breadth * needed))
+
+    def longer(self) -> list["Effort"]:
+        """With more terms, the largest first."""
+        return [replace(self, stretch=self.stretch * more) for more in (2.4, 1.8, 1.3)]
+
+    def broader(self) -> list["Effort"]:
+        return [replace(self, broadening=self.broadening * more) for more in (1.6, 1.3)]
+
+    def squares(self) -> list["Effort"]:
+        """With about as many points, or fewer. The period is shorter, to keep the blur narrow."""
+        stretch = math.sqrt(3 * self.stretch * self.broadening) * SMOOTH_GROWTH / self.growth
+        square = replace(self, broadening=math.inf, growth=SMOOTH_GROWTH)
+        return [replace(square, stretch=stretch * part) for part in (1, 0.8, 0.6)]

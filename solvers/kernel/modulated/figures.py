@@ -8,6 +8,7 @@ from functools import cache, cached_property, partial
 import numpy as np
 
 from solvers.kernel.modulated.boundary import Boundary
+from solvers.kernel.modulated.breakpoints import time_breakpoints, workload_breakpoints
 from solvers.kernel.modulated.decay import Decay
 from solvers.kernel.modulated.delays import Customer
 from solvers.kernel.modulated.levels import Levels, compared
@@ -18,21 +19,19 @@ from solvers.kernel.modulated.workloads import (
     Expansion,
     empty_by_phase,
     has_moment,
-    joint_transform,
+    tail_transform,
     variance,
 )
 from solvers.numerics.arrays import Reals, Values
 from solvers.numerics.estimate import Estimate
 from solvers.numerics.fourier_series import RayTransform
-from solvers.numerics.residuals import SAME_POINT
 from solvers.schema import Pair
 
 # The most that is attempted where a service time is rough or heavy-tailed.
 _HARD_TOLERANCE = 1e-5
 _INFINITE = Estimate(math.inf)
-_MAX_BREAKPOINTS = 300
 # The most that one Fourier series may take.
-_SERIES_SECONDS, _ROUGH_SERIES_SECONDS, _MAX_POINTS = 1.0, 5.0, 2_000_000
+_SERIES_SECONDS, _HARD_SERIES_SECONDS, _MAX_POINTS = 1.0, 5.0, 2_000_000
 
 
 def queues_of(work: SharedWork, tolerance: float) -> Pair["QueueFigures | None"]:
@@ -108,14 +107,11 @@ class QueueFigures:
         return self._expanded(lambda expansion: share * mean(expansion), 1) / share
 
     def work_tail(self) -> Tail:
-        tilt, ones = self.levels.decay.workload_tilt, np.ones(self.work.phases.count)
-
-        def tail(boundary: Boundary, s: Values) -> Values:
-            return np.asarray((1 - joint_transform(boundary, s, np.zeros(1), ones)) / s)
+        tilt = self.levels.decay.workload_tilt
 
         def transform(pair: Pair[Boundary]) -> RayTransform:
-            height = 1 - tilt * tail(pair[0], np.array([tilt]))[0].real if tilt else 1.0
-            return RayTransform((1.0,), (tilt,), height, partial(_both, tail, pair))
+            height = 1 - tilt * tail_transform(pair[0], np.array([tilt]))[0].real if tilt else 1.0
+            return RayTransform((1.0,), (tilt,), height, partial(_both, tail_transform, pair))
 
         empty = self.empty_probability
         return Tail(
@@ -126,9 +122,7 @@ class QueueFigures:
             empty.error,
             typical=self._typical(-tilt),
             max_points=200_000 // self.work.phases.count**2 + 2000,
-            breakpoints=lambda latest: (
-                self.work.laws[0].breakpoints if self.work.is_rough else None
-            ),
+            breakpoints=partial(workload_breakpoints, self.work),
         )
 
     def time_tail(self, with_service: bool) -> Tail:
@@ -156,7 +150,7 @@ class QueueFigures:
             )
 
         positive = self._refined(customer.positive_probability)
-        seconds = _ROUGH_SERIES_SECONDS if work.is_rough else _SERIES_SECONDS
+        seconds = _HARD_SERIES_SECONDS if work.is_hard else _SERIES_SECONDS
         on_a_grid = min(_MAX_POINTS, seconds / seconds_per_point(count))
         return Tail(
             self.levels,
@@ -167,34 +161,13 @@ class QueueFigures:
             typical=self._typical(-own * s1 - u),
             max_points=int(on_a_grid) if own and other else 40_000 // count**2 + 1000,
             least=work.laws[0].least * with_service,
-            breakpoints=self._time_breakpoints,
+            breakpoints=partial(time_breakpoints, work),
         )
 
     def _typical(self, decay: float) -> float:
         return (
             0.65 / decay if decay else 2 * self.work.laws[0].expected / self.work.idle_probability
         )
-
-    def _time_breakpoints(self, latest: float) -> Reals | None:
-        """Where delays and waits have their jumps and sharpest kinks, up to `latest`.
-
-        One whole service time is stretched by the share if the other queue stays busy. Or else it
-        is lengthened by the whole services that pass it.
-        """
-        if not self.work.is_rough:
-            return None
-        (share, other_share), (own, other) = self.work.shares, self.work.laws
-        found = [own.breakpoints / share] if share else []
-        passing = other.atoms.values if other.atoms and other_share else np.empty(0)
-        # A list that is cut short does no harm: a missing jump counts as error.
-        for start in own.breakpoints[:_MAX_BREAKPOINTS]:
-            newest, last = np.array([start]), min(latest, start / share if share else latest)
-            while len(newest) and sum(map(len, found)) < _MAX_BREAKPOINTS:
-                found.append(newest)
-                sums = np.unique(np.add.outer(newest, passing[passing > 0][:_MAX_BREAKPOINTS]))
-                newest = sums[sums <= last]
-        times = np.sort(np.concatenate([own.breakpoints, *found]))
-        return times[np.diff(times, prepend=-1.0) > SAME_POINT * times]
 
     def _refined(self, figure: Callable[[Boundary], float]) -> Estimate:
         return self.levels.refined(partial(compared, figure), self.tolerance)
@@ -205,8 +178,8 @@ class QueueFigures:
         order: int,
         direction: Pair[float] = (1.0, 0.0),
     ) -> Estimate:
-        # The moments of a length are differences of these.
-        tolerance = self.tolerance / 2.5
+        # With exponential service, a length's variance is a difference of two of these.
+        tolerance = self.tolerance / (2.5 if self.work.laws[0].memoryless else 1)
         moment = Moment(figure, order, direction, self.levels.decay, tolerance)
         return self.levels.refined(moment.estimate, tolerance)
 

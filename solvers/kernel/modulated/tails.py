@@ -10,7 +10,7 @@ from solvers import progress
 from solvers.accuracy import TAIL_FLOOR
 from solvers.kernel.modulated.bases import first_level
 from solvers.kernel.modulated.boundary import Boundary
-from solvers.kernel.modulated.effort import DEEPEST, Effort, depth_for
+from solvers.kernel.modulated.effort import DEEPEST, HARD_GROWTH, SMOOTH_GROWTH, Effort, depth_for
 from solvers.kernel.modulated.levels import Levels
 from solvers.numerics.arrays import Reals
 from solvers.numerics.fourier_series import FourierSeries, RayTransform
@@ -22,6 +22,8 @@ BAND = 1.5
 MAX_ATTEMPTS = 14
 # From this depth on, rounding can make a series' other errors look so many times its own bound.
 _ROUNDED, _NOISE = 23, 20
+# Strips that are still this far off once broadened are at a corner, where two kinks cross.
+_CORNER = 3
 
 
 @dataclass(frozen=True)
@@ -93,7 +95,7 @@ class Tail:
         work = self.levels.work
         # With no tilt, the later periods add at most exp(-damping) of the value itself.
         most = math.log(16 * size / wanted) if work.heavy_tailed else math.inf
-        return Effort(depth, level, 2.8 if work.is_hard else 5.0, most)
+        return Effort(depth, level, HARD_GROWTH if work.is_hard else SMOOTH_GROWTH, most)
 
     @property
     def _first_transform(self) -> RayTransform:
@@ -131,9 +133,11 @@ class Tail:
             once = replace(effort, stretch=1.3, growth=effort.growth / 1.3)
             options = [once] if effort.stretch == 1 else []
         elif truncation > narrowness:
-            options = [replace(effort, stretch=effort.stretch * more) for more in (2.4, 1.8, 1.3)]
+            options = effort.longer()
+        elif narrowness > _CORNER and effort.broadening > 1 and self.levels.work.is_rough:
+            options = effort.squares()
         else:
-            options = [replace(effort, broadening=effort.broadening * more) for more in (1.6, 1.3)]
+            options = effort.broader()
         larger = [one for one in options if one.extent(band).points(variables) <= self.max_points]
         # No error is worth lowering far below another that cannot be lowered.
         stuck = max(1.0, 0 if can_refine else disagreement, 0 if larger else cut_off)

@@ -148,6 +148,24 @@ def empty_by_phase(boundary: Boundary) -> Reals:
     return np.asarray(np.linalg.solve((first - phases.generator).T, emptying.real))
 
 
+def tail_transform(boundary: Boundary, s: Values) -> Values:
+    """Of P(V1 > x), at points of one vertical line."""
+    work, zero, ones = boundary.work, np.zeros(1), np.ones(boundary.work.phases.count)
+    right_side = boundary.right_side(s, zero)
+    # A queue that outgrows its share has sharper kinks than a basis can follow, and with no share
+    # it has atoms. But its kernel's zeros stay on the right, where f2 gives f1 far more exactly.
+    line = s.real[:1]
+    if (
+        work.is_rough
+        and work.loads[0] > work.shares[0]
+        and work.loads[1]
+        and (line <= 0 or work.growth_rate(work.term(0, line)) < 0)
+    ):
+        right_side -= s[:, None] * boundary.miss(s)
+    solved = work.solve(work.term(0, s), ones)
+    return np.asarray((1 - np.einsum("np,np->n", right_side, solved)) / s)
+
+
 def joint_transform(boundary: Boundary, s1: Values, s2: Values, columns: Values) -> Values:
     """Phi(s1, s2) times column vectors. All three broadcast against each other."""
     work = boundary.work
