@@ -161,3 +161,11 @@ def test_the_wait_under_priority_in_continuous_gps_is_cobhams():
     expected = residual[0] / 0.7, sum(residual) / (0.7 * 0.3)
     found = solve("continuous-gps", "wait", {"system": fields}).result.mean
     assert found == pytest.approx(expected, rel=1e-11)
+
+
+def test_the_covariance_of_a_small_queue_with_a_large_one_keeps_nine_digits():
+    fields = system(streams(bursts(0.001), poisson(0.3)))
+    answer = ask("moments", fields)
+    (truth,) = by_chain(Case(MODEL, "moments", {"system": fields}, answer.method, {}))
+    assert answer.relative_error <= 1e-9
+    assert answer.result.covariance == pytest.approx(truth.result["covariance"], rel=1e-9, abs=0)

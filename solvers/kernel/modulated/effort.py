@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from solvers.numerics.fourier_series import terms_needed
 from solvers.numerics.frequencies import Extent
@@ -9,6 +10,26 @@ from solvers.numerics.frequencies import Extent
 DEEPEST = 38.0
 """exp(-this) is as far as double precision goes."""
 SMOOTH_GROWTH, HARD_GROWTH = 5.0, 2.8
+NOISE = 20
+"""Rounding can make a series' other errors look this many times its own bound."""
+# The depth from which rounding matters.
+_ROUNDED = 23
+# Strips that are still this far off once broadened are at a corner, where two kinks cross.
+_CORNER = 3
+
+
+class Excess(NamedTuple):
+    """The parts of a `Reading`'s error, each as its largest multiple of the error wanted."""
+
+    truncation: float
+    narrowness: float
+    disagreement: float
+    rest: float
+
+    @property
+    def cut_off(self) -> float:
+        """What more frequencies would lessen."""
+        return max(self.truncation, self.narrowness)
 
 
 def depth_for(bound: float, wanted: float) -> float:
@@ -50,15 +71,18 @@ class Effort:
         breadth = min(self.broadening, self.stretch)
         return Extent(math.ceil(self.stretch * needed), math.ceil(breadth * needed))
 
-    def longer(self) -> list["Effort"]:
-        """With more terms, the largest first."""
-        return [replace(self, stretch=self.stretch * more) for more in (2.4, 1.8, 1.3)]
-
-    def broader(self) -> list["Effort"]:
-        return [replace(self, broadening=self.broadening * more) for more in (1.6, 1.3)]
-
-    def squares(self) -> list["Effort"]:
-        """With about as many points, or fewer. The period is shorter, to keep the blur narrow."""
+    def larger(self, excess: Excess, rough: bool) -> list["Effort"]:
+        """Efforts with more frequencies of the kind that the errors call for, the largest first."""
+        if not rough and self.depth > _ROUNDED and excess.cut_off < NOISE * excess.rest:
+            # This may be only rounding, which a longer period lessens. It gets one try.
+            once = replace(self, stretch=1.3, growth=self.growth / 1.3)
+            return [once] if self.stretch == 1 else []
+        if excess.truncation > excess.narrowness:
+            return [replace(self, stretch=self.stretch * more) for more in (2.4, 1.8, 1.3)]
+        at_corner = excess.narrowness > _CORNER * max(1, excess.disagreement)
+        if not (rough and at_corner and self.broadening > 1):
+            return [replace(self, broadening=self.broadening * more) for more in (1.6, 1.3)]
+        # A square of as many points, with a shorter period to keep its blur narrow.
         stretch = math.sqrt(3 * self.stretch * self.broadening) * SMOOTH_GROWTH / self.growth
         square = replace(self, broadening=math.inf, growth=SMOOTH_GROWTH)
         return [replace(square, stretch=stretch * part) for part in (1, 0.8, 0.6)]

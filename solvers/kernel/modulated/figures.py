@@ -19,7 +19,7 @@ from solvers.kernel.modulated.workloads import (
     Expansion,
     empty_by_phase,
     has_moment,
-    tail_transform,
+    joint_transform,
     variance,
 )
 from solvers.numerics.arrays import Reals, Values
@@ -107,11 +107,14 @@ class QueueFigures:
         return self._expanded(lambda expansion: share * mean(expansion), 1) / share
 
     def work_tail(self) -> Tail:
-        tilt = self.levels.decay.workload_tilt
+        tilt, ones = self.levels.decay.workload_tilt, np.ones(self.work.phases.count)
+
+        def tail(boundary: Boundary, s: Values) -> Values:
+            return np.asarray((1 - joint_transform(boundary, s, np.zeros(1), ones)) / s)
 
         def transform(pair: Pair[Boundary]) -> RayTransform:
-            height = 1 - tilt * tail_transform(pair[0], np.array([tilt]))[0].real if tilt else 1.0
-            return RayTransform((1.0,), (tilt,), height, partial(_both, tail_transform, pair))
+            height = 1 - tilt * tail(pair[0], np.array([tilt]))[0].real if tilt else 1.0
+            return RayTransform((1.0,), (tilt,), height, partial(_both, tail, pair))
 
         empty = self.empty_probability
         return Tail(

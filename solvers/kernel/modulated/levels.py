@@ -69,7 +69,9 @@ class Levels:
         while True:
             pair = self.pair(level)
             found = figure(pair)
-            found.error += (self.rounding + pair[0].imbalance) * abs(found.value)
+            # With no share, only a moment's series rests on the basis, and counts this itself.
+            imbalance = pair[0].imbalance if all(self.work.shares) else 0.0
+            found.error += (self.rounding + imbalance) * abs(found.value)
             if self.work.is_rough and best.error < math.inf:
                 found.error = max(found.error, best.error / _ROUGH_GAIN)
             setbacks = 0 if found.error < best.error / 1.5 else setbacks + 1

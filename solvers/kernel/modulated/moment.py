@@ -34,9 +34,11 @@ class Moment:
     tolerance: float
 
     def estimate(self, pair: Pair[Boundary]) -> Estimate:
-        heavy = self.decay.work.heavy_tailed
+        work, heavy = self.decay.work, self.decay.work.heavy_tailed
         by_series = self._at_best_span(pair, False) if heavy else self._at(pair, False, 0.0)
-        by_series.error += EPSILON * self.decay.work.swing(self.direction) ** self.order
+        by_series.error += EPSILON * work.swing(self.direction) ** self.order
+        if not all(work.shares):
+            by_series.error += pair[0].imbalance * abs(by_series.value)
         if self._is_met(by_series):
             return by_series
         sampled = self._at_best_span(pair, True) if heavy else self._at(pair, True, self._radius)

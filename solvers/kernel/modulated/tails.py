@@ -10,7 +10,15 @@ from solvers import progress
 from solvers.accuracy import TAIL_FLOOR
 from solvers.kernel.modulated.bases import first_level
 from solvers.kernel.modulated.boundary import Boundary
-from solvers.kernel.modulated.effort import DEEPEST, HARD_GROWTH, SMOOTH_GROWTH, Effort, depth_for
+from solvers.kernel.modulated.effort import (
+    DEEPEST,
+    HARD_GROWTH,
+    NOISE,
+    SMOOTH_GROWTH,
+    Effort,
+    Excess,
+    depth_for,
+)
 from solvers.kernel.modulated.levels import Levels
 from solvers.numerics.arrays import Reals
 from solvers.numerics.fourier_series import FourierSeries, RayTransform
@@ -20,10 +28,6 @@ from solvers.schema import Pair
 BAND = 1.5
 """One series serves the times within this factor."""
 MAX_ATTEMPTS = 14
-# From this depth on, rounding can make a series' other errors look so many times its own bound.
-_ROUNDED, _NOISE = 23, 20
-# Strips that are still this far off once broadened are at a corner, where two kinks cross.
-_CORNER = 3
 
 
 @dataclass(frozen=True)
@@ -123,31 +127,21 @@ class Tail:
         """More of whatever the errors call for. None if they are small enough, or nothing helps."""
         if np.all(reading.errors <= wanted):
             return None
-        truncation, narrowness, disagreement, rest = (
-            float(np.max(part / wanted)) for part in reading[1:]
-        )
+        excess = Excess(*(float(np.max(part / wanted)) for part in reading[1:]))
         variables, band = len(self._first_transform.speeds), times[-1] / times[0]
-        cut_off, can_refine = max(truncation, narrowness), self.levels.can_refine(effort.level)
-        if cut_off < _NOISE * rest and effort.depth > _ROUNDED and not self.levels.work.is_rough:
-            # This may be only rounding, which a longer period lessens. It gets one try.
-            once = replace(effort, stretch=1.3, growth=effort.growth / 1.3)
-            options = [once] if effort.stretch == 1 else []
-        elif truncation > narrowness:
-            options = effort.longer()
-        elif narrowness > _CORNER and effort.broadening > 1 and self.levels.work.is_rough:
-            options = effort.squares()
-        else:
-            options = effort.broader()
+        options = effort.larger(excess, self.levels.work.is_rough)
         larger = [one for one in options if one.extent(band).points(variables) <= self.max_points]
+        can_refine = self.levels.can_refine(effort.level)
         # No error is worth lowering far below another that cannot be lowered.
-        stuck = max(1.0, 0 if can_refine else disagreement, 0 if larger else cut_off)
+        stuck = max(1.0, 0 if can_refine else excess.disagreement, 0 if larger else excess.cut_off)
+        negligible = max(stuck / 4, NOISE * excess.rest if effort.depth == DEEPEST else 0)
+
         harder = effort
         depth = depth_for(self.bound(times[0]), stuck * float(wanted.min()))
-        noise = _NOISE * rest if effort.depth == DEEPEST else 0.0
-        if max(rest, cut_off) > stuck / 3 and depth > effort.depth + 0.5:
+        if max(excess.rest, excess.cut_off) > stuck / 4 and depth > effort.depth + 0.5:
             harder = replace(harder, depth=depth)
-        elif cut_off > max(stuck / 3, rest / 3, noise) and larger:
+        elif larger and excess.cut_off > max(negligible, excess.rest / 3, excess.disagreement / 4):
             harder = larger[0]
-        if disagreement > max(stuck / 3, noise) and can_refine:
+        if can_refine and excess.disagreement > negligible:
             harder = replace(harder, level=effort.level + 1)
         return None if harder == effort else harder

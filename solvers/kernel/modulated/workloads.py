@@ -148,27 +148,21 @@ def empty_by_phase(boundary: Boundary) -> Reals:
     return np.asarray(np.linalg.solve((first - phases.generator).T, emptying.real))
 
 
-def tail_transform(boundary: Boundary, s: Values) -> Values:
-    """Of P(V1 > x), at points of one vertical line."""
-    work, zero, ones = boundary.work, np.zeros(1), np.ones(boundary.work.phases.count)
-    right_side = boundary.right_side(s, zero)
-    # A queue that outgrows its share has sharper kinks than a basis can follow, and with no share
-    # it has atoms. But its kernel's zeros stay on the right, where f2 gives f1 far more exactly.
-    line = s.real[:1]
-    if (
-        work.is_rough
-        and work.loads[0] > work.shares[0]
-        and work.loads[1]
-        and (line <= 0 or work.growth_rate(work.term(0, line)) < 0)
-    ):
-        right_side -= s[:, None] * boundary.miss(s)
-    solved = work.solve(work.term(0, s), ones)
-    return np.asarray((1 - np.einsum("np,np->n", right_side, solved)) / s)
-
-
 def joint_transform(boundary: Boundary, s1: Values, s2: Values, columns: Values) -> Values:
     """Phi(s1, s2) times column vectors. All three broadcast against each other."""
-    work = boundary.work
-    terms = work.term(0, s1) + work.term(1, s2)
-    solved = work.solve(terms, columns)
-    return np.asarray(np.einsum("...p,...p->...", boundary.right_side(s1, s2), solved))
+    work, right_side = boundary.work, boundary.right_side(s1, s2)
+    if s1.any() and not s2.any() and _is_starved(work, float(s1.real.max())):
+        right_side -= s1[:, None] * boundary.miss(s1)
+    solved = work.solve(work.term(0, s1) + work.term(1, s2), columns)
+    return np.asarray(np.einsum("...p,...p->...", right_side, solved))
+
+
+def _is_starved(work: SharedWork, real_part: float) -> bool:
+    """Whether f1 is better taken from f2, at all s1 up to this real part.
+
+    A queue that outgrows its share has sharper kinks than a basis can follow, and with no share it
+    has atoms. But f2 gives f1 far more exactly, as long as the kernel's zeros stay on the right.
+    """
+    if not (work.is_rough and work.loads[0] > work.shares[0] and work.loads[1]):
+        return False
+    return real_part <= 0 or bool(work.growth_rate(work.term(0, np.array([real_part]))) < 0)
