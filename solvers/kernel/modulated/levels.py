@@ -1,5 +1,6 @@
 """The kernel equation solved in ever larger bases. Two neighbouring levels show the error."""
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -22,8 +23,8 @@ _LAST_LEVEL = 11
 _LARGEST_PROBLEM, _LARGEST_HARD_PROBLEM = 3e6, 1.2e7
 # The error is taken to be this many times the difference between two levels.
 _SAFETY = 3.0
-# With kinks the errors are erratic. A level that seems to gain more than this factor was lucky.
-_ROUGH_GAIN = 20.0
+# With kinks, a level that seems to gain more than this factor was lucky.
+_ROUGH_GAIN = 8.0
 
 
 class Levels:
@@ -64,23 +65,32 @@ class Levels:
 
     def refined(self, figure: Callable[[Pair[Boundary]], Estimate], tolerance: float) -> Estimate:
         """A figure from the first level that meets the tolerance, or else from its best level."""
-        level, setbacks = first_level(tolerance), 0
-        best = Estimate(0.0, math.inf)
-        while True:
-            pair = self.pair(level)
-            found = figure(pair)
-            # With no share, only a moment's series rests on the basis, and counts this itself.
-            imbalance = pair[0].imbalance if all(self.work.shares) else 0.0
-            found.error += (self.rounding + imbalance) * abs(found.value)
-            if self.work.is_rough and best.error < math.inf:
+        first, rough = first_level(tolerance), self.work.is_rough and all(self.work.loads)
+        best, setbacks = self._estimate(figure, first), 0
+        for level in itertools.count(first):
+            met = best.error <= max(tolerance, 2 * self.rounding) * abs(best.value)
+            # With kinks the errors are erratic, and one pair of levels may agree by chance.
+            confirmed = level > first or not rough
+            gives_up = setbacks == (4 if self.work.is_hard else 2)
+            if (met and confirmed) or gives_up or not self.can_refine(level):
+                break
+            found = self._estimate(figure, level + 1)
+            if rough and best.error < math.inf:
                 found.error = max(found.error, best.error / _ROUGH_GAIN)
             setbacks = 0 if found.error < best.error / 1.5 else setbacks + 1
-            if found.error < best.error:
+            # A finer level that disagrees shows the best so far to be further off than it seemed.
+            moved = abs(found.value - best.value)
+            best.error = max(best.error, _SAFETY * moved if rough else moved - found.error)
+            if not best.error < found.error:
                 best = found
-            met = best.error <= max(tolerance, 2 * self.rounding) * abs(best.value)
-            if met or setbacks == (4 if self.work.is_hard else 2) or not self.can_refine(level):
-                return best
-            level += 1
+        return best
+
+    def _estimate(self, figure: Callable[[Pair[Boundary]], Estimate], level: int) -> Estimate:
+        pair = self.pair(level)
+        found = figure(pair)
+        # With no share, only a moment's series rests on the basis, and counts the imbalance itself.
+        imbalance = pair[0].imbalance if all(self.work.shares) else 0.0
+        return found + Estimate(0.0, (self.rounding + imbalance) * abs(found.value))
 
     def _at(self, level: int) -> Boundary:
         if level not in self._solved:

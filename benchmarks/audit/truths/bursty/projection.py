@@ -16,6 +16,7 @@ import numpy as np
 
 from benchmarks.audit.subject import Case, Json, Truth
 from benchmarks.audit.truths.bursty.customer import Customer
+from benchmarks.audit.truths.bursty.poles import decay_rate
 from benchmarks.audit.truths.bursty.tails import tail_figures
 from benchmarks.audit.truths.bursty.work import QueueWork, steady_state
 from solvers.models.bursty_gps.system import BurstyGpsSystem
@@ -32,7 +33,10 @@ def _steady_states(system: BurstyGpsSystem, effort: float) -> list[list[QueueWor
 
 def by_projected_work(case: Case, effort: float = 1) -> Iterator[Truth]:
     """`effort` multiplies the sizes of the bases. The time grows as about its fifth power."""
-    states = _steady_states(BurstyGpsSystem.model_validate(case.body["system"]), effort)
+    system = BurstyGpsSystem.model_validate(case.body["system"])
+    if not all(decay_rate(system, queue) for queue in (0, 1)):
+        return  # so heavy a tail is out of any basis's range
+    states = _steady_states(system, effort)
     # A basis that is too small may grow where it should decay. Its numbers then do not count.
     with np.errstate(all="ignore"):
         queues = [_of_queue([state[queue] for state in states], case, effort) for queue in (0, 1)]
