@@ -109,6 +109,17 @@ class Boundary:
         zeros = second_zeros(self.work, self.work.term(0, s1))
         return zeros.rows_like(_misses(self, s1, zeros.values))
 
+    def correction(self, s1: Values) -> Values:
+        """The `miss` under a rough law, if the kernel's zeros stay on the right at all of s1; or 0.
+
+        With it, f1 has the kinks that its basis cannot follow, and Phi has no false poles.
+        """
+        work, rightmost = self.work, np.array([s1.real.max()])
+        useful = work.is_rough and all(work.loads) and work.shares[1]
+        if useful and (rightmost <= 0 or work.growth_rate(work.term(0, rightmost)) < 0):
+            return self.miss(s1)
+        return np.zeros((len(s1), work.phases.count))
+
     def right_side(self, s1: Values, s2: Values) -> Values:
         """Phi K, at points that broadcast against each other."""
         first, second = self.work.shares

@@ -93,7 +93,7 @@ class Customer:
         service = self.own_service(s)
         own_tails = np.array([self.own_work_tail(one, s) for one in boundaries])
         cleared = [self.found(one, z, z, parts) for one in boundaries]
-        lone = [(one.lone[0](s), one.lone[1](z)) for one in boundaries]
+        lone = [(one.lone[0](s) + one.correction(s), one.lone[1](z)) for one in boundaries]
 
         def piece(of_u: slice, of_s: Integers) -> Pair[Values]:
             progress.checkpoint()
@@ -150,7 +150,7 @@ class Customer:
 
         On its line K v = -(1 - b1(s)) D1 v, so Psi needs no linear system.
         """
-        # The true laws would leave a miss beside each zero of 1 - b1, and oscillate between nodes.
+        # With the true laws, the integrand would oscillate between the nodes.
         boundary = boundary.band_limited()
         work, basis = boundary.work, boundary.lone[0].basis
         (own, other), law = work.shares, work.laws[0]
@@ -160,7 +160,10 @@ class Customer:
         zeros = clearing_zeros(work, -own * s)
         z, parts = zeros.values, zeros.parts_of_ones()
         sides = np.einsum("njp,njp->nj", boundary.right_side(s[:, None], z), parts)
-        found = (sides / (z - s[:, None])).sum(axis=1) / law.complement(s) / work.phases.rates[0]
+        found = (sides / (z - s[:, None])).sum(axis=1)
+        if self.work.is_rough:  # without this, the division would magnify the basis's error
+            found += boundary.miss(s).sum(axis=1)
+        found /= law.complement(s) * work.phases.rates[0]
         # Customers who find the system empty add a part that may oscillate far out. In this form
         # its own integral is 0.
         height = other / own * boundary.idle @ self.arriving.sum(axis=1)

@@ -124,7 +124,7 @@ class QueueFigures:
             1 - empty.value,
             empty.error,
             typical=self._typical(-tilt),
-            max_points=200_000 // self.work.phases.count**2 + 2000,
+            max_points=self._max_points_on_a_line,
             breakpoints=partial(workload_breakpoints, self.work),
         )
 
@@ -162,10 +162,15 @@ class QueueFigures:
             positive.value,
             positive.error,
             typical=self._typical(-own * s1 - u),
-            max_points=int(on_a_grid) if own and other else 40_000 // count**2 + 1000,
+            max_points=int(on_a_grid) if own and other else self._max_points_on_a_line,
             least=work.laws[0].least * with_service,
             breakpoints=partial(time_breakpoints, work),
         )
+
+    @property
+    def _max_points_on_a_line(self) -> int:
+        """Of a series in one variable, where each point may need the kernel's zeros."""
+        return (300_000 if self.work.is_hard else 60_000) // self.work.phases.count**2 + 2000
 
     def _typical(self, decay: float) -> float:
         return (

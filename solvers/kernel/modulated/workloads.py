@@ -151,18 +151,7 @@ def empty_by_phase(boundary: Boundary) -> Reals:
 def joint_transform(boundary: Boundary, s1: Values, s2: Values, columns: Values) -> Values:
     """Phi(s1, s2) times column vectors. All three broadcast against each other."""
     work, right_side = boundary.work, boundary.right_side(s1, s2)
-    if s1.any() and not s2.any() and _is_starved(work, float(s1.real.max())):
-        right_side -= s1[:, None] * boundary.miss(s1)
+    if s1.any() and not s2.any():
+        right_side -= s1[:, None] * boundary.correction(s1)
     solved = work.solve(work.term(0, s1) + work.term(1, s2), columns)
     return np.asarray(np.einsum("...p,...p->...", right_side, solved))
-
-
-def _is_starved(work: SharedWork, real_part: float) -> bool:
-    """Whether f1 is better taken from f2, at all s1 up to this real part.
-
-    A queue that outgrows its share has sharper kinks than a basis can follow, and with no share it
-    has atoms. But f2 gives f1 far more exactly, as long as the kernel's zeros stay on the right.
-    """
-    if not (work.is_rough and work.loads[0] > work.shares[0] and work.loads[1]):
-        return False
-    return real_part <= 0 or bool(work.growth_rate(work.term(0, np.array([real_part]))) < 0)
