@@ -67,6 +67,7 @@ class Levels:
         """A figure from the first level that meets the tolerance, or else from its best level."""
         first, rough = first_level(tolerance), self.work.is_rough and all(self.work.loads)
         best, setbacks = self._estimate(figure, first), 0
+        before = best.error
         for level in itertools.count(first):
             met = best.error <= max(tolerance, 2 * self.rounding) * abs(best.value)
             # With kinks the errors are erratic, and one pair of levels may agree by chance.
@@ -75,8 +76,8 @@ class Levels:
             if (met and confirmed) or gives_up or not self.can_refine(level):
                 break
             found = self._estimate(figure, level + 1)
-            if rough and best.error < math.inf:
-                found.error = max(found.error, best.error / _ROUGH_GAIN)
+            if rough:
+                found.error, before = max(found.error, before / _ROUGH_GAIN), found.error
             setbacks = 0 if found.error < best.error / 1.5 else setbacks + 1
             # A finer level that disagrees shows the best so far to be further off than it seemed.
             moved = abs(found.value - best.value)
