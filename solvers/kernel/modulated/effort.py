@@ -74,9 +74,9 @@ class Effort:
     def larger(self, excess: Excess, rough: bool) -> list["Effort"]:
         """Efforts with more frequencies of the kind that the errors call for, the largest first."""
         if not rough and self.depth > _ROUNDED and excess.cut_off < NOISE * excess.rest:
-            # This may be only rounding, which a longer period lessens. It gets one try.
-            once = replace(self, stretch=1.3, growth=self.growth / 1.3)
-            return [once] if self.stretch == 1 else []
+            # This may be only rounding, which a longer period lessens. It gets two tries.
+            longer = replace(self, stretch=1.3 * self.stretch, growth=max(self.growth / 1.3, 3.8))
+            return [longer] if self.stretch < 1.5 else []
         if excess.truncation > excess.narrowness:
             return [replace(self, stretch=self.stretch * more) for more in (2.4, 1.8, 1.3)]
         at_corner = excess.narrowness > _CORNER * max(1, excess.disagreement)

@@ -12,6 +12,7 @@ from solvers.kernel.modulated.decay import Decay
 from solvers.kernel.modulated.levels import compared
 from solvers.kernel.modulated.near_zero import NearZero
 from solvers.kernel.modulated.workloads import Expansion
+from solvers.laws.phase_type import phase_type
 from solvers.numerics.arrays import EPSILON
 from solvers.numerics.estimate import Estimate
 from solvers.schema import Pair
@@ -36,7 +37,9 @@ class Moment:
     def estimate(self, pair: Pair[Boundary]) -> Estimate:
         work, heavy = self.decay.work, self.decay.work.heavy_tailed
         by_series = self._at_best_span(pair, False) if heavy else self._at(pair, False, 0.0)
-        by_series.error += EPSILON * work.swing(self.direction) ** self.order
+        # Slow phases magnify rounding, of which a transform that is a sum or an integral has more.
+        rounding = max([EPSILON, *(2 * law.rounding for law in work.laws if not phase_type(law))])
+        by_series.error += rounding * work.swing(self.direction) ** self.order
         if not all(work.shares):
             by_series.error += pair[0].imbalance * abs(by_series.value)
         if self._is_met(by_series):

@@ -168,6 +168,8 @@ def _dependence(queues: Pair[QueueFigures | None], ledger: ErrorLedger) -> Pair[
         key=lambda one: one.work_variance.value,
     )
     covariance = smaller.work_covariance / (laws[0].expected * laws[1].expected)
+    # However small it is, it is a difference of terms the size of the variances.
+    covariance += Estimate(0.0, smaller.levels.rounding * spread)
     ledger.add(covariance.value, covariance.error, CORRELATION_FLOOR * spread)
     return covariance.value, min(1.0, max(-1.0, covariance.value / spread))
 
