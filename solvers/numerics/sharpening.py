@@ -14,8 +14,8 @@ import numpy as np
 from solvers.numerics.arrays import EPSILON, Reals, Values
 from solvers.numerics.residuals import SAME_POINT
 
-REACH = 2.0
-"""Breakpoints count up to this many blurs away."""
+# Breakpoints count up to this many blurs away.
+_REACH = 2.0
 # The high frequencies are fitted at these distances from the time, in blurs.
 _OFFSETS = np.linspace(-0.9, 0.9, 41)
 _MOST_BREAKPOINTS = 4
@@ -42,7 +42,7 @@ class Sharpening:
 
         The time itself may be a kink that is not listed, as round numbers often are.
         """
-        lags = time - breakpoints[np.abs(breakpoints - time) < REACH * self.blur]
+        lags = time - breakpoints[np.abs(breakpoints - time) < _REACH * self.blur]
         if len(lags) > _MOST_BREAKPOINTS:
             return 0.0, math.inf
         lags[np.abs(lags) < 8 * SAME_POINT * time] = 0

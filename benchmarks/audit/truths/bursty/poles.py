@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from benchmarks.audit.truths.bursty.quadrature import Quadrature
-from solvers.laws.durations import DurationLaw, Uniform
+from solvers.laws.durations import DurationLaw
 from solvers.laws.phase_type import phase_type
 from solvers.models.bursty_gps.system import BurstyGpsSystem
 from solvers.numerics.arrays import Reals
@@ -44,18 +44,13 @@ def _decay_rate(system: BurstyGpsSystem, queues: tuple[int, ...], speed: float) 
     return float(rates[np.linalg.eigvals(growth).real.max(axis=1) < 0].max(initial=0))
 
 
-def has_jumps(law: DurationLaw) -> bool:
-    """Whether it has atoms, or its density jumps away from 0."""
-    return bool(law.atoms or law.least or isinstance(law, Uniform))
-
-
 def _spread(law: DurationLaw, decay: float) -> tuple[Reals, Reals]:
     """Logarithms of rates, and the units of poles that are wanted below each.
 
     That is one unit for each factor of e. A law that is nearly constant or has jumps wants more,
     near the reciprocal of its mean.
     """
-    stages, mean, jumps = phase_type(law), law.expected, has_jumps(law)
+    stages, mean, jumps = phase_type(law), law.expected, len(law.breakpoints) > 0
     fastest = -2 * stages.rates.min() if stages else (30 if jumps else 300) / mean
     slowest = min(decay, 1 / mean) / 2
     logs, step = np.linspace(math.log(slowest), math.log(fastest), 500, retstep=True)

@@ -11,7 +11,6 @@ import numpy as np
 
 from benchmarks.audit.subject import Case, Json
 from benchmarks.audit.truths.bursty import customer, fourier
-from benchmarks.audit.truths.bursty.poles import has_jumps
 from benchmarks.audit.truths.bursty.work import QueueWork
 from solvers.laws.phase_type import phase_type
 from solvers.numerics.arrays import Reals
@@ -93,7 +92,7 @@ def _projected(work: QueueWork, metric: str, times: list[float]) -> Reals:
 def _terms(work: QueueWork, times: list[float], effort: float) -> float:
     """The length of the Fourier series at an effort of 1."""
     law = work.system.service_times[work.queue]
-    if not has_jumps(law) or min(times) > _KINKED_SERVICES * law.expected:
+    if not len(law.breakpoints) or min(times) > _KINKED_SERVICES * law.expected:
         return _FEWEST_TERMS
     wanted = _TERMS_PER_SERVICE * max(times) / law.expected
     affordable = _FOURIER_FLOPS / (work.state.shape[1] / effort) ** 3
